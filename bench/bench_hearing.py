@@ -52,7 +52,7 @@ def test_stereo(benchmark, name):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_dearest_short_block(report, name):
+def test_slowest_short_block(report, name):
     """Each block's best of many passes, which leaves out the machine's pauses. It includes the
     call from Python, which a live stream does not make."""
     processor, blocks = checked(name), swelling_noise().reshape(-1, SHORT_BLOCK_FRAMES, 2)
@@ -64,5 +64,5 @@ def test_dearest_short_block(report, name):
             processor.process(block)
             row[index] = time.perf_counter() - began_s
     target = f"under {TARGET_CALL_US:.0f}" if name.startswith("aid") else None
-    dearest_us = 1e6 * float(costs_s.min(axis=0).max())
-    report(f"stereo {name}: dearest {SHORT_BLOCK_FRAMES}-frame call, µs", dearest_us, target)
+    slowest_us = 1e6 * float(costs_s.min(axis=0).max())
+    report(f"stereo {name}: slowest {SHORT_BLOCK_FRAMES}-frame call, µs", slowest_us, target)

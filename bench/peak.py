@@ -6,7 +6,7 @@ import numba
 import numpy as np
 
 from bench.timing import best_s
-from rtbank_kernels.vector import fma, lane_count, lanes, load, registers, store
+from rtbank_kernels.native.vector import fma, lane_count, lanes, load, registers, store
 
 CHAINS = 12  # independent ones: more than latency times ports on any current processor
 STEPS = 200_000

@@ -7,12 +7,12 @@ from rtbank import design as design
 from rtbank.loading import load as load
 from rtbank.loading import presets as presets
 from rtbank_designs.base import Design as Design
-from rtbank_designs.errors import ArgumentError as ArgumentError
-from rtbank_designs.errors import BusyError as BusyError
-from rtbank_designs.errors import DesignError as DesignError
-from rtbank_designs.errors import DeviceError as DeviceError
-from rtbank_designs.errors import Error as Error
-from rtbank_designs.errors import FileError as FileError
+from rtbank_designs.support.errors import ArgumentError as ArgumentError
+from rtbank_designs.support.errors import BusyError as BusyError
+from rtbank_designs.support.errors import DesignError as DesignError
+from rtbank_designs.support.errors import DeviceError as DeviceError
+from rtbank_designs.support.errors import Error as Error
+from rtbank_designs.support.errors import FileError as FileError
 
 if TYPE_CHECKING:
     from rtbank.analysis import analyze_file as analyze_file

@@ -16,9 +16,9 @@ from rtbank.io.reader import AudioReader
 from rtbank.levels import Intervals, Levels
 from rtbank.loading import DEFAULT_PRESET, DesignLike, load, presets
 from rtbank.meter import Meter, check_weightings
-from rtbank_designs import checks
-from rtbank_designs.arrays import Reals
-from rtbank_designs.errors import ArgumentError, DesignError
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.errors import ArgumentError, DesignError
 
 MIN_INTERVAL_S = 0.01
 MAX_INTERVAL_S = 1e6

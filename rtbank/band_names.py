@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 from rtbank.text import short_hz
 from rtbank_designs.base import BankDesign, Design
-from rtbank_designs.errors import DesignError
 from rtbank_designs.groups import Groups, check_groups, groups_in_ranges
-from rtbank_designs.iec61260 import nominal_hz
+from rtbank_designs.standards.iec61260 import nominal_hz
+from rtbank_designs.support.errors import DesignError
 
 Ranges = Sequence[tuple[float, float]]
 

@@ -6,8 +6,8 @@ from numpy.typing import DTypeLike
 
 from rtbank.loading import DesignLike, load
 from rtbank.processor import Processor, check_dtype
-from rtbank_designs.arrays import Reals
 from rtbank_designs.groups import Groups, check_groups, merged_centers_hz, merged_edges_hz
+from rtbank_designs.support.arrays import Reals
 
 GroupsLike = Iterable[Iterable[int]] | None
 

@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike, DTypeLike
 from rtbank.bands import BandProcessor, GroupsLike
 from rtbank.loading import DEFAULT_PRESET, DesignLike
 from rtbank.processor import kernel_module, linear_gains
-from rtbank_designs import checks
-from rtbank_designs.arrays import Reals, Weights
 from rtbank_designs.base import BankDesign
-from rtbank_designs.errors import ArgumentError, DesignError
 from rtbank_designs.groups import check_groups
-from rtbank_kernels import bank, mixer
-from rtbank_kernels.entry import Entry
-from rtbank_kernels.handover import Mailbox
-from rtbank_kernels.kernel import Kernel, Taps
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Reals, Weights
+from rtbank_designs.support.errors import ArgumentError, DesignError
+from rtbank_kernels.engine import bank, mixer
+from rtbank_kernels.engine.entry import Entry
+from rtbank_kernels.native.handover import Mailbox
+from rtbank_kernels.native.kernel import Kernel, Taps
 
 
 class Bank(BandProcessor):
@@ -62,12 +62,12 @@ class Bank(BandProcessor):
         self._taps: list[Taps] = [
             build_taps(self.design, self.dtype, self.analytic) for _ in range(self.channels)
         ]
-        self._front = bank.build_front(self._taps)
+        self._feeder = bank.build_feeder(self._taps)
         self._gains: Reals = np.ones(self.band_count)
         self._solo: list[int] | None = None
         self._splitter: tuple[Entry, int] | None = None
         self._mixes = Mailbox(self._audible_mix(), self._fade_frames)
-        self._summer = Kernel(bank.sum_bands, bank.Summing(self._front, self._mixes))
+        self._summer = Kernel(bank.sum_bands, bank.Summing(self._feeder, self._mixes))
 
     @property
     def delay_samples(self) -> int:
@@ -154,16 +154,16 @@ class Bank(BandProcessor):
     def _audible_mix(self) -> mixer.Mix:
         heard = slice(None) if self._solo is None else self._solo
         weights = self._weights.real[:, heard] @ self._gains[heard]
-        return mixer.plan(self._taps[0], weights[:, None], len(self._front.samples))
+        return mixer.plan(self._taps[0], weights[:, None], len(self._feeder.samples))
 
     def _make_splitter(self) -> tuple[Entry, int]:
         with self._control:
             parts = [self._weights.real, self._weights.imag][: 1 + self.analytic]
             weights = np.stack(parts, axis=2).reshape(len(self._weights), -1)
-            mix = mixer.plan(self._taps[0], weights, len(self._front.samples))
+            mix = mixer.plan(self._taps[0], weights, len(self._feeder.samples))
             stride = self.channels * mix.band_count
-            front = bank.shortcut(self._front, self._taps, weights, stride)
-            kernel = Kernel(bank.split, bank.Splitting(front, mix), sink=self.dtype)
+            feeder = bank.fused(self._feeder, self._taps, weights, stride)
+            kernel = Kernel(bank.split, bank.Splitting(feeder, mix), sink=self.dtype)
             self._splitter = self._make_entry(kernel, stride), mix.band_count
             return self._splitter
 

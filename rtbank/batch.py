@@ -14,7 +14,7 @@ from rtbank.io.processing import Progress
 from rtbank.io.reader import STANDARD_INPUT
 from rtbank.levels import Levels
 from rtbank.loading import DEFAULT_PRESET, DesignLike
-from rtbank_designs.errors import Error, FileError
+from rtbank_designs.support.errors import Error, FileError
 
 AUDIO_SUFFIXES = frozenset(
     {".aif", ".aifc", ".aiff", ".au", ".bwf", ".caf", ".flac", ".mp2", ".mp3", ".oga", ".ogg"}

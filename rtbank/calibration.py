@@ -10,10 +10,10 @@ import numpy as np
 
 from rtbank.io.outputs import PathLike
 from rtbank.io.reader import AudioReader
-from rtbank_designs import checks
-from rtbank_designs.arrays import Reals
-from rtbank_designs.atomic import replacing
-from rtbank_designs.errors import ArgumentError, FileError
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.atomic import replacing
+from rtbank_designs.support.errors import ArgumentError, FileError
 
 FORMAT = "rtbank-calibration"
 VERSION = 1

@@ -7,11 +7,11 @@ from itertools import pairwise
 from numpy.typing import ArrayLike
 
 from rtbank.processor import Processor
-from rtbank_designs import checks
-from rtbank_designs.arrays import Reals
-from rtbank_designs.errors import ArgumentError
-from rtbank_kernels import chain
-from rtbank_kernels.kernel import Kernel
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.errors import ArgumentError
+from rtbank_kernels.engine import chain
+from rtbank_kernels.native.kernel import Kernel
 
 
 class Chain(Processor):

@@ -7,12 +7,13 @@ from numpy.typing import ArrayLike
 
 from rtbank.loading import DEFAULT_SAMPLE_RATE
 from rtbank.processor import Processor
-from rtbank_designs import shaping
-from rtbank_designs.arrays import Complexes, Reals
-from rtbank_designs.curves import Curve
-from rtbank_kernels import bank, mixer, resonator
-from rtbank_kernels.handover import Mailbox
-from rtbank_kernels.kernel import Kernel
+from rtbank_designs.gains import shaping
+from rtbank_designs.gains.curves import Curve
+from rtbank_designs.support.arrays import Complexes, Reals
+from rtbank_kernels.engine import bank, mixer
+from rtbank_kernels.families import resonator
+from rtbank_kernels.native.handover import Mailbox
+from rtbank_kernels.native.kernel import Kernel
 
 RANGE_DB = (-120.0, 60.0)
 GLIDE_S = 0.02
@@ -40,15 +41,15 @@ class Equalizer(Processor):
         channels: int = 1,
     ) -> None:
         super().__init__(sample_rate, channels)
-        self._bank = shaping.ladder(self.sample_rate, per_octave=6, lowest_hz=4.0)
+        self._bank = shaping.geometric_bank(self.sample_rate, per_octave=6, lowest_hz=4.0)
         self._taps = [
             resonator.build_taps(self._bank, np.dtype(np.float64), analytic=True)
             for _ in range(self.channels)
         ]
-        self._front = bank.build_front(self._taps)
+        self._feeder = bank.build_feeder(self._taps)
         self._curve, self._weights, mix = self._fit(gains_db)
         self._mixes = Mailbox(mix, round(GLIDE_S * self.sample_rate))
-        self._kernel = Kernel(bank.sum_bands, bank.Summing(self._front, self._mixes))
+        self._kernel = Kernel(bank.sum_bands, bank.Summing(self._feeder, self._mixes))
 
     @property
     def gains_db(self) -> Curve:
@@ -72,5 +73,5 @@ class Equalizer(Processor):
     def _fit(self, gains_db: Mapping[float, float]) -> tuple[Curve, Reals, mixer.Mix]:
         curve = Curve.checked("gains_db", gains_db, RANGE_DB)
         weights = shaping.fit(self._bank, curve.at)
-        mix = mixer.plan(self._taps[0], np.expand_dims(weights, 1), len(self._front.samples))
+        mix = mixer.plan(self._taps[0], np.expand_dims(weights, 1), len(self._feeder.samples))
         return curve, weights, mix

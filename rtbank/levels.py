@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from rtbank_designs.arrays import Reals
+from rtbank_designs.support.arrays import Reals
 
 
 class Intervals(NamedTuple):

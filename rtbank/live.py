@@ -9,11 +9,11 @@ import numpy as np
 
 from rtbank.io import devices
 from rtbank.processor import Processor
-from rtbank_designs import checks
-from rtbank_designs.arrays import Reals
-from rtbank_designs.errors import BusyError, DeviceError
-from rtbank_kernels import callback
-from rtbank_kernels.handover import Ring
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.errors import BusyError, DeviceError
+from rtbank_kernels.engine import callback
+from rtbank_kernels.native.handover import Ring
 
 STALL_S = 2.0
 """A device that delivers nothing for this long has gone."""

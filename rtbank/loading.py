@@ -6,12 +6,14 @@ import logging
 import os
 from contextlib import suppress
 from pathlib import Path
+from typing import cast
 
 from rtbank.cache import cache_folder
-from rtbank_designs import checks, storage
 from rtbank_designs import presets as preset_files
+from rtbank_designs import storage
 from rtbank_designs.base import Design
-from rtbank_designs.errors import ArgumentError, Error
+from rtbank_designs.support import checks
+from rtbank_designs.support.errors import ArgumentError, Error
 
 DEFAULT_PRESET = "third-octave"
 DEFAULT_SAMPLE_RATE = 48_000
@@ -57,7 +59,12 @@ def _saved(source: str | os.PathLike[str]) -> Design:
             f"unknown preset {source!r}.{hint} Give the path of a design file, or one of: "
             + ", ".join(presets())
         )
-    return storage.load(source)
+    return _read(source)
+
+
+def _read(path: str | os.PathLike[str]) -> Design:
+    """Every family derives from `Design`, which storage is too low a layer to know."""
+    return cast(Design, storage.load(path))
 
 
 @functools.lru_cache(maxsize=64)
@@ -68,14 +75,14 @@ def _preset(name: str, sample_rate: int) -> Design:
             f"Hz, not {sample_rate} Hz. Resample the audio, or make a design with `rtbank design`"
         )
     if sample_rate in preset_files.SHIPPED_RATES:
-        return storage.load(preset_files.shipped_path(name, sample_rate))
+        return _read(preset_files.shipped_path(name, sample_rate))
     folder = cache_folder(f"presets-{preset_files.fingerprint()}")
     cached = folder / preset_files.file_name(name, sample_rate) if folder else None
     if cached:
         with suppress(Error):
-            return storage.load(cached)
+            return _read(cached)
     _log.info("designing %s for %d Hz", name, sample_rate)
-    design = preset_files.catalogue()[name].make(sample_rate)
+    design = cast(Design, preset_files.catalogue()[name].make(sample_rate))
     if cached:
         with suppress(Error):
             design.save(cached)

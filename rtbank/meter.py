@@ -8,16 +8,16 @@ from numpy.typing import ArrayLike, DTypeLike
 from rtbank.bands import BandProcessor, GroupsLike
 from rtbank.loading import DEFAULT_PRESET, DesignLike
 from rtbank.processor import kernel_module
-from rtbank_designs import checks
-from rtbank_designs.arrays import Reals
 from rtbank_designs.base import BankDesign, SubbandDesign
-from rtbank_designs.errors import DesignError
 from rtbank_designs.groups import Groups, check_groups
-from rtbank_designs.weighting import FREQUENCY_WEIGHTINGS, TIME_CONSTANTS_S, sections
-from rtbank_kernels import bank, meter, mixer
-from rtbank_kernels.handover import Mailbox
-from rtbank_kernels.held import build_held_taps
-from rtbank_kernels.kernel import MAX_FRAMES, Kernel, Taps
+from rtbank_designs.standards.weighting import FREQUENCY_WEIGHTINGS, TIME_CONSTANTS_S, sections
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.errors import DesignError
+from rtbank_kernels.engine import bank, meter, mixer
+from rtbank_kernels.engine.sample_and_hold import build_hold_taps
+from rtbank_kernels.native.handover import Mailbox
+from rtbank_kernels.native.kernel import MAX_FRAMES, Kernel, Taps
 
 FLOOR_DBFS = -200.0
 
@@ -72,7 +72,7 @@ class Meter(BandProcessor):
         self._sections = sections(self._weighting, self.sample_rate)
         self._taps = [self._build_taps() for _ in range(self.channels)]
         self._chunk_frames = min(MAX_FRAMES, self.sample_rate // _CHUNKS_PER_S)
-        self._front = bank.build_front(self._taps, self._chunk_frames)
+        self._feeder = bank.build_feeder(self._taps, self._chunk_frames)
         self._bands = self._plan(self._groups)
         self._mailbox = Mailbox(self._settings(np.zeros((self.channels, 4, self.band_count + 1))))
         self._kernel = meter.build(self._mailbox)
@@ -187,11 +187,11 @@ class Meter(BandProcessor):
             taps: Taps = module.build_taps(self.design, self.dtype, False)
             return taps
         assert isinstance(self.design, SubbandDesign)
-        return build_held_taps(
+        return build_hold_taps(
             module.build_analysis(self.design, self.dtype), self.design, self.dtype
         )
 
-    def _plan(self, groups: Groups) -> tuple[bank.Front, mixer.Mix]:
+    def _plan(self, groups: Groups) -> tuple[bank.Feeder, mixer.Mix]:
         if isinstance(self.design, BankDesign):
             weights = self.design.band_weights(groups).real
         elif any(len(group) > 1 for group in groups):
@@ -201,8 +201,8 @@ class Meter(BandProcessor):
             )
         else:
             weights = np.eye(self.design.band_count)[:, [group[0] for group in groups]]
-        front = bank.shortcut(self._front, self._taps, weights, 0, self._chunk_frames)
-        return front, mixer.plan(self._taps[0], weights, 0)
+        feeder = bank.fused(self._feeder, self._taps, weights, 0, self._chunk_frames)
+        return feeder, mixer.plan(self._taps[0], weights, 0)
 
 
 def check_weightings(weighting: str, time_weighting: str) -> tuple[str, str]:

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from rtbank.cache import cache_folder
-from rtbank_designs import checks
-from rtbank_designs.arrays import Reals, Weights
 from rtbank_designs.base import Design
-from rtbank_designs.errors import ArgumentError, BusyError
-from rtbank_kernels import compiler, memory, packing
-from rtbank_kernels.entry import Entry
-from rtbank_kernels.kernel import Kernel
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Reals, Weights
+from rtbank_designs.support.errors import ArgumentError, BusyError
+from rtbank_kernels.engine.entry import Entry
+from rtbank_kernels.native import compiler, memory, packing
+from rtbank_kernels.native.kernel import Kernel
 
 MAX_CHANNELS = 1024
 MAX_GAIN_DB = 120.0
@@ -29,7 +29,7 @@ compiler.cache_root = cache_folder("kernels")
 
 def kernel_module(design: Design) -> ModuleType:
     """The module that builds this design's kernels."""
-    return importlib.import_module(f"rtbank_kernels.{design.family}")
+    return importlib.import_module(f"rtbank_kernels.families.{design.family}")
 
 
 def check_dtype(dtype: DTypeLike) -> np.dtype[Any]:

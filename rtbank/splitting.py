@@ -18,10 +18,10 @@ from rtbank.io.writer import writing
 from rtbank.loading import DEFAULT_PRESET, DesignLike, load
 from rtbank.processor import Processor
 from rtbank.subbands import Subbands
-from rtbank_designs.arrays import Reals
 from rtbank_designs.base import Design, SubbandDesign
-from rtbank_designs.errors import DesignError, FileError
 from rtbank_designs.groups import Groups
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.errors import DesignError, FileError
 
 _BLOCK_VALUES = 1 << 19
 _MIN_BLOCK_FRAMES = 256

@@ -10,14 +10,15 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from rtbank.loading import DesignLike, load
 from rtbank.processor import Processor, check_dtype, kernel_module, linear_gains
-from rtbank_designs import checks
-from rtbank_designs.arrays import Integers, Reals, Weights
 from rtbank_designs.base import SubbandDesign
-from rtbank_designs.errors import ArgumentError, DesignError
-from rtbank_kernels import handover, memory, subbands
-from rtbank_kernels.entry import Entry
-from rtbank_kernels.kernel import Kernel
-from rtbank_kernels.schedule import Schedule
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Integers, Reals, Weights
+from rtbank_designs.support.errors import ArgumentError, DesignError
+from rtbank_kernels.engine import subbands
+from rtbank_kernels.engine.entry import Entry
+from rtbank_kernels.engine.schedule import Schedule
+from rtbank_kernels.native import handover, memory
+from rtbank_kernels.native.kernel import Kernel
 
 MAX_LEAD_S = 60
 """How far one band may be ahead of another in `synthesize`."""

@@ -8,24 +8,24 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
-from rtbank_designs.base import Design
+from rtbank_designs.contract import Contract
 
 _Arguments = ParamSpec("_Arguments")
-_Result = TypeVar("_Result", bound=Design)
+_Result = TypeVar("_Result", bound=Contract)
 
 
 class Preset(NamedTuple):
     """A named specification. `make(sample_rate)` designs it."""
 
     summary: str
-    make: Callable[[int], Design]
+    make: Callable[[int], Contract]
 
 
 class Family(NamedTuple):
     """Each module in `rtbank_designs.families` has one, called FAMILY."""
 
-    design: type[Design]
-    designers: tuple[Callable[..., Design], ...]
+    design: type[Contract]
+    designers: tuple[Callable[..., Contract], ...]
     presets: Mapping[str, Preset]
 
 

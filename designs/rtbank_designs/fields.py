@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rtbank_designs.errors import DesignError
+from rtbank_designs.support.errors import DesignError
 
 MAX_AXIS_LENGTH = 100_000
 MAX_MAGNITUDE = 1e30

@@ -5,9 +5,9 @@ from itertools import islice
 
 import numpy as np
 
-from rtbank_designs import checks
-from rtbank_designs.arrays import Reals
-from rtbank_designs.errors import ArgumentError
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.errors import ArgumentError
 
 Groups = tuple[tuple[int, ...], ...]
 

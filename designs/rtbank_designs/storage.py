@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from rtbank_designs import families
-from rtbank_designs.atomic import replacing
-from rtbank_designs.base import Design
-from rtbank_designs.errors import DesignError, Error, FileError
+from rtbank_designs import registry
+from rtbank_designs.contract import Contract
 from rtbank_designs.fields import MAX_AXIS_LENGTH, Layout, conform, layouts
+from rtbank_designs.support.atomic import replacing
+from rtbank_designs.support.errors import DesignError, Error, FileError
 
 FORMAT = "rtbank-design"
 VERSION = 1
@@ -22,7 +22,7 @@ _LIMIT = f"{MAX_FILE_BYTES >> 20} MiB"
 _REMEDY = "Make it again with `rtbank design`"
 
 
-def save(design: Design, path: str | os.PathLike[str]) -> None:
+def save(design: Contract, path: str | os.PathLike[str]) -> None:
     """Write `design` to `path`, one field a line."""
     design.require_stable()
     header = {
@@ -40,7 +40,7 @@ def save(design: Design, path: str | os.PathLike[str]) -> None:
         temporary.write_text(text, encoding="utf-8", newline="\n")
 
 
-def load(path: str | os.PathLike[str]) -> Design:
+def load(path: str | os.PathLike[str]) -> Contract:
     """Read and validate the design at `path`."""
     try:
         with Path(path).open("rb") as file:
@@ -90,15 +90,15 @@ def _parse(content: bytes) -> dict[str, Any]:
     return document
 
 
-def _decode(document: dict[str, Any]) -> Design:
+def _decode(document: dict[str, Any]) -> Contract:
     family = document.get("family")
-    if isinstance(family, str) and family not in families.names():
+    if isinstance(family, str) and family not in registry.names():
         raise DesignError(
-            f"its family {family!r:.40} is not one of {', '.join(families.names())}. "
+            f"its family {family!r:.40} is not one of {', '.join(registry.names())}. "
             "If a later rtbank made it, upgrade rtbank"
         )
     try:
-        design_class = families.get(_member(document, "family", str)).design
+        design_class = registry.get(_member(document, "family", str)).design
         fields = _member(document, "coefficients", dict)
         design = design_class(
             sample_rate=_member(document, "sample_rate", object),

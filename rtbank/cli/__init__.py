@@ -1,4 +1,4 @@
-"""The command line. Each command is a module here, whose `command` is a function or a Typer app."""
+"""The command line. It finds a command in `commands`, runs it, and reports how it ended."""
 
 import atexit
 import gc
@@ -11,8 +11,8 @@ import typer
 
 import rtbank
 from rtbank.cli import terminal
-from rtbank.cli.process import command_process
-from rtbank_designs.errors import Error
+from rtbank.cli.startup import command_process
+from rtbank_designs.support.errors import Error
 
 # In the order of `rtbank --help`. Only the command being run is imported.
 COMMANDS: dict[str, str] = {
@@ -72,7 +72,11 @@ def _application(chosen: str) -> typer.core.TyperGroup:
     )
     app.callback()(_top_level)
     for name, summary in COMMANDS.items():
-        command = importlib.import_module(f"{__name__}.{name}").command if name == chosen else None
+        command = (
+            importlib.import_module(f"{__name__}.commands.{name}").command
+            if name == chosen
+            else None
+        )
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:

@@ -4,7 +4,7 @@ import json
 import math
 
 from rtbank.band_names import band_labels, plain_hz
-from rtbank.cli import streaming
+from rtbank.cli import run_device
 from rtbank.cli.reports import rounded, write_csv
 from rtbank.view.feeds import Feed
 
@@ -28,7 +28,7 @@ def log_levels(feed: Feed, output_format: str, interval_s: float, duration_s: fl
             write(feed)
 
     period_s = interval_s / math.ceil(interval_s / _LONGEST_WAIT_S)
-    for elapsed_s in streaming.ticks(feed, period_s, duration_s):
+    for elapsed_s in run_device.ticks(feed, period_s, duration_s):
         now_s = min(elapsed_s, duration_s)
         # After a hold-up a replay gives every update that it owes; a device has only its latest.
         while updates * interval_s <= now_s + 1e-9:

@@ -11,7 +11,7 @@ import numpy as np
 
 from rtbank.levels import Intervals, Levels
 from rtbank.text import counted, printable, spreadsheet_safe
-from rtbank_designs.arrays import Reals
+from rtbank_designs.support.arrays import Reals
 
 CSV_COLUMNS = (
     *("file", "channel", "start_s", "end_s", "band", "center_hz", "low_hz", "high_hz"),

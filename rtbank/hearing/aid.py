@@ -7,10 +7,11 @@ from rtbank.hearing.ears import EarProcessor, Ears
 from rtbank.hearing.gain_table import GainTable
 from rtbank.hearing.prescriptions import PRESCRIPTIONS
 from rtbank.loading import DEFAULT_SAMPLE_RATE
-from rtbank_designs import checks, compression
-from rtbank_designs.arrays import Reals
-from rtbank_designs.curves import Curve
-from rtbank_kernels import compressor
+from rtbank_designs.gains import compression
+from rtbank_designs.gains.curves import Curve
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Reals
+from rtbank_kernels.hearing import compressor
 
 Prescription = str | GainTable | tuple[GainTable, GainTable]
 

@@ -5,9 +5,9 @@ import re
 from collections.abc import Mapping
 
 from rtbank.hearing import sheets, thresholds
-from rtbank_designs import checks
-from rtbank_designs.curves import Curve
-from rtbank_designs.errors import ArgumentError
+from rtbank_designs.gains.curves import Curve
+from rtbank_designs.support import checks
+from rtbank_designs.support.errors import ArgumentError
 
 MAX_TYPED_LENGTH = 2_000
 

@@ -11,13 +11,16 @@ from rtbank.equalizer import GLIDE_S
 from rtbank.hearing.audiogram import Audiogram
 from rtbank.hearing.gain_table import GainTable
 from rtbank.processor import MAX_GAIN_DB, Processor
-from rtbank_designs import checks, compression
-from rtbank_designs.arrays import Reals
-from rtbank_designs.curves import Curve
-from rtbank_designs.errors import ArgumentError
-from rtbank_kernels import compressor, ears, limiter, memory, resonator
-from rtbank_kernels.handover import Mailbox
-from rtbank_kernels.kernel import Kernel
+from rtbank_designs.gains import compression
+from rtbank_designs.gains.curves import Curve
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.errors import ArgumentError
+from rtbank_kernels.families import resonator
+from rtbank_kernels.hearing import compressor, ears, limiter
+from rtbank_kernels.native import memory
+from rtbank_kernels.native.handover import Mailbox
+from rtbank_kernels.native.kernel import Kernel
 
 Ears = Literal["left", "right", "both"]
 

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from rtbank.hearing import sheets
 from rtbank.hearing.sheets import Cell, Grid
-from rtbank_designs import checks
-from rtbank_designs.arrays import Reals
-from rtbank_designs.curves import Curve
-from rtbank_designs.errors import ArgumentError
+from rtbank_designs.gains.curves import Curve
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.errors import ArgumentError
 
 RANGE_DB_SPL = (0.0, 160.0)
 RANGE_DB = (-130.0, 120.0)

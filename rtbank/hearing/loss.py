@@ -6,8 +6,8 @@ from rtbank.hearing.audiogram import Audiogram
 from rtbank.hearing.ears import EarProcessor, Ears
 from rtbank.hearing.gain_table import GainTable
 from rtbank.loading import DEFAULT_SAMPLE_RATE
-from rtbank_designs import compression
-from rtbank_designs.curves import Curve, fine_grid_hz
+from rtbank_designs.gains import compression
+from rtbank_designs.gains.curves import Curve, fine_grid_hz
 
 CATCH_UP_DB_SPL = 100.0
 """From here up, a sound is as loud to the impaired ear as to a normal one."""

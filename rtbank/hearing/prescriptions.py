@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from rtbank.hearing.gain_table import GainTable
-from rtbank_designs.arrays import Reals
-from rtbank_designs.curves import Curve, fine_grid_hz
+from rtbank_designs.gains.curves import Curve, fine_grid_hz
+from rtbank_designs.support.arrays import Reals
 
 CONVERSATION_DB_SPL = 65.0
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtbank.hearing.ears import EarProcessor
-from rtbank_designs.arrays import Reals
+from rtbank_designs.support.arrays import Reals
 
 _TONE_S = 0.3
 _VOLUME_DB = -150.0  # keeps the limiter out of the measurement

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from rtbank_designs.errors import ArgumentError, FileError
+from rtbank_designs.support.errors import ArgumentError, FileError
 
 MAX_BYTES = 8_000_000
 MAX_CELLS = 100_000

@@ -6,7 +6,7 @@ from typing import Any
 
 from rtbank.hearing import sheets
 from rtbank.hearing.sheets import Cell, Grid
-from rtbank_designs.errors import ArgumentError
+from rtbank_designs.support.errors import ArgumentError
 
 RANGE_HZ = (50.0, 20_000.0)
 RANGE_DB_HL = (-20.0, 130.0)

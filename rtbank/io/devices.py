@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from rtbank_designs import checks
-from rtbank_designs.errors import DeviceError
+from rtbank_designs.support import checks
+from rtbank_designs.support.errors import DeviceError
 
 DeviceName = int | str | None
 DeviceChoice = DeviceName | tuple[DeviceName, DeviceName]

@@ -7,8 +7,8 @@ import numpy as np
 
 from rtbank.io import wav_header
 from rtbank.io.outputs import PathLike
-from rtbank_designs.arrays import Reals
-from rtbank_designs.errors import ArgumentError
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.errors import ArgumentError
 
 INTEGER_BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
 FLOAT_BITS = {"FLOAT": 32, "DOUBLE": 64}

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from rtbank_designs.errors import FileError
+from rtbank_designs.support.errors import FileError
 
 PathLike = str | os.PathLike[str]
 

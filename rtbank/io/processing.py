@@ -10,8 +10,8 @@ from rtbank.io.outputs import PathLike, check_output
 from rtbank.io.reader import AudioReader
 from rtbank.io.writer import writing
 from rtbank.text import counted
-from rtbank_designs.arrays import Reals
-from rtbank_designs.errors import ArgumentError
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.errors import ArgumentError
 
 if TYPE_CHECKING:
     from rtbank.processor import Processor

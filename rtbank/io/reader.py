@@ -12,9 +12,9 @@ from typing import Protocol, Self, cast
 
 from rtbank.io import wav_decoder, wav_header
 from rtbank.io.outputs import PathLike
-from rtbank_designs import checks
-from rtbank_designs.arrays import Reals
-from rtbank_designs.errors import ArgumentError, FileError
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.errors import ArgumentError, FileError
 
 STANDARD_INPUT = "-"
 BLOCK_SAMPLES = 1 << 16

@@ -8,8 +8,8 @@ import numpy as np
 import soundfile
 
 from rtbank.io.outputs import PathLike
-from rtbank_designs.arrays import Reals
-from rtbank_designs.errors import FileError
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.errors import FileError
 
 _UNKNOWN_LENGTH = 1 << 62
 _UNRECOGNISED_FORMAT = 1

@@ -8,8 +8,8 @@ import re
 import numpy as np
 
 from rtbank.io.wav_header import ALAW, FLOAT, PCM, ULAW, Header
-from rtbank_designs.arrays import Reals
-from rtbank_designs.errors import FileError
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.errors import FileError
 
 ENCODINGS = (PCM, FLOAT, ALAW, ULAW)
 

@@ -8,7 +8,7 @@ import io
 import struct
 from typing import Literal, NamedTuple
 
-from rtbank_designs.errors import FileError
+from rtbank_designs.support.errors import FileError
 
 PCM, FLOAT, ALAW, ULAW, EXTENSIBLE = 1, 3, 6, 7, 0xFFFE
 MAX_RIFF_BYTES = 0xFFFFFFFF

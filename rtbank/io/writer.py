@@ -9,9 +9,9 @@ import numpy as np
 
 from rtbank.io.encoders import FLOAT_BITS, INTEGER_BITS, SndfileEncoder, WavEncoder, choose_format
 from rtbank.io.outputs import PathLike
-from rtbank_designs.arrays import Reals
-from rtbank_designs.atomic import replacing
-from rtbank_designs.errors import FileError
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.atomic import replacing
+from rtbank_designs.support.errors import FileError
 
 
 class AudioWriter:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from rtbank.io.outputs import PathLike, check_output
 from rtbank.text import printable, short_hz
-from rtbank_designs.atomic import replacing
-from rtbank_designs.errors import ArgumentError
+from rtbank_designs.support.atomic import replacing
+from rtbank_designs.support.errors import ArgumentError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

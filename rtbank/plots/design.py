@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rtbank import plots
-from rtbank_designs import iec61260
-from rtbank_designs.arrays import Reals
 from rtbank_designs.base import Design, SubbandDesign
-from rtbank_designs.errors import DesignError
+from rtbank_designs.standards import iec61260
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.errors import DesignError
 from rtbank_designs.workbench import measure
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rtbank import plots
 from rtbank.levels import Intervals, Levels
-from rtbank_designs.arrays import Reals
+from rtbank_designs.support.arrays import Reals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

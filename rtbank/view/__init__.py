@@ -1,1 +1,1 @@
-"""The live analyser: where its audio comes from, and its screen."""
+"""Every terminal screen: the analyser and its sources, and the controls of `eq` and `aid`."""

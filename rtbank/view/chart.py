@@ -12,8 +12,8 @@ from rich.style import Style
 from rtbank.band_names import band_labels
 from rtbank.view.selection import Selection
 from rtbank.view.traces import ROW_S, Traces, per_design_band
-from rtbank_designs.arrays import Integers, Reals
 from rtbank_designs.base import Design
+from rtbank_designs.support.arrays import Integers, Reals
 
 BACKGROUND, PANEL, GRID, DIM, TEXT = "#0d0e16", "#1b1d2e", "#2a2d44", "#8a8fad", "#e6e8f5"
 ACCENT, SELECTED_COLUMN, ALARM = "#4fd6e8", "#14242f", "#e5383b"

@@ -11,7 +11,7 @@ from rtbank.io.reader import AudioReader
 from rtbank.io.writer import AudioWriter
 from rtbank.live import Live
 from rtbank.meter import Meter
-from rtbank_designs.arrays import Reals
+from rtbank_designs.support.arrays import Reals
 
 
 class Health(NamedTuple):

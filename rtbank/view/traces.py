@@ -4,8 +4,8 @@ from collections import deque
 
 import numpy as np
 
-from rtbank_designs.arrays import Reals
 from rtbank_designs.groups import Groups
+from rtbank_designs.support.arrays import Reals
 
 ROW_S = 0.125
 HOLD_S = 1.5

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import rtbank
-from rtbank_designs import families, storage
+from rtbank_designs import registry as families
+from rtbank_designs import storage
 from rtbank_designs.base import SubbandDesign
 from tests.support.signals import noise
 from tests.support.stored import VERSION_1, small_design, small_path

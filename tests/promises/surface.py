@@ -7,6 +7,7 @@ import dataclasses
 import enum
 import inspect
 import json
+import operator
 import pkgutil
 import tempfile
 import typing
@@ -17,6 +18,7 @@ import soundfile
 
 import rtbank
 from rtbank import cli
+from rtbank.live import Stats
 from tests.support.commands import succeed
 
 _PROTOCOLS = {"__call__", "__enter__", "__exit__", "__getitem__", "__iter__", "__len__"}
@@ -69,7 +71,8 @@ def _keeps_order(was, now):
 _KEEPS = {
     **dict.fromkeys(["module", "name", "command", "preset"], lambda was, now: True),
     **dict.fromkeys(["bases", "json"], lambda was, now: {*was} <= {*now}),
-    **dict.fromkeys(["csv", "tuple", "operands"], _keeps_order),
+    **dict.fromkeys(["csv", "operands"], _keeps_order),
+    "tuple": operator.eq,  # programs unpack them, so what is new must be a plain attribute
     "arguments": _keeps_arguments,
     "option": _keeps_option,
 }
@@ -112,6 +115,7 @@ def _instances():
         "Design.report().rounding": design.quantize(24).report().rounding,
         "Levels.intervals": levels.intervals,
         "process_file()": written,
+        "Live.stats": Stats(*[0] * len(Stats._fields)),
         "Meter()": meter,
         "Meter.readings()": meter.readings(),
         "Bank()": rtbank.Bank("octave"),

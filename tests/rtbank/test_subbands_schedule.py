@@ -9,10 +9,10 @@ from hypothesis import given
 
 import rtbank
 from rtbank_designs.base import SubbandDesign
-from rtbank_kernels import memory
-from rtbank_kernels.entry import Entry
-from rtbank_kernels.held import build_held_taps
-from rtbank_kernels.kernel import Kernel
+from rtbank_kernels.engine.entry import Entry
+from rtbank_kernels.engine.sample_and_hold import build_hold_taps as build_held_taps
+from rtbank_kernels.native import memory
+from rtbank_kernels.native.kernel import Kernel
 from tests.support.signals import cuts, in_blocks, noise
 
 ROWS = np.array([(1, 2), (1, 1), (1, 1), (2, 0), (4, 1), (4, 1), (4, 2), (5, 0), (6, 0)])

@@ -7,11 +7,18 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtbank_designs import checks, iec61260, loop, progress
-from rtbank_designs.arrays import Complexes, Reals
-from rtbank_designs.errors import ArgumentError, DesignError
+from rtbank_designs.families.shared import loop
+from rtbank_designs.families.shared.loop_subbands import (
+    MAX_BANDS,
+    LoopSubbands,
+    check_centers,
+    spacings,
+)
 from rtbank_designs.family import Family, Preset, designer
-from rtbank_designs.loop_subbands import MAX_BANDS, LoopSubbands, check_centers, spacings
+from rtbank_designs.standards import iec61260
+from rtbank_designs.support import checks, progress
+from rtbank_designs.support.arrays import Complexes, Reals
+from rtbank_designs.support.errors import ArgumentError, DesignError
 from rtbank_designs.workbench.measure import decibels, grid_hz
 
 MAX_DECIMATION = 64

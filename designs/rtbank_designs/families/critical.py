@@ -12,13 +12,19 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtbank_designs import checks, loop
-from rtbank_designs.arrays import Complexes, Reals
-from rtbank_designs.errors import DesignError
+from rtbank_designs.families.shared import loop
+from rtbank_designs.families.shared.flat_poles import flat_poles
+from rtbank_designs.families.shared.loop_subbands import (
+    MAX_BANDS,
+    LoopSubbands,
+    check_centers,
+    spacings,
+)
 from rtbank_designs.family import Family, Preset, designer
 from rtbank_designs.fields import stored
-from rtbank_designs.flat_poles import flat_poles
-from rtbank_designs.loop_subbands import MAX_BANDS, LoopSubbands, check_centers, spacings
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Complexes, Reals
+from rtbank_designs.support.errors import DesignError
 from rtbank_designs.workbench.measure import decibels
 
 _ALIAS_POINTS = 8  # to each spacing of the images

@@ -3,7 +3,7 @@
 import hashlib
 from pathlib import Path
 
-from rtbank_designs import families
+from rtbank_designs import registry
 from rtbank_designs.family import Preset
 
 SHIPPED_RATES = (48_000, 44_100)
@@ -15,8 +15,8 @@ def catalogue() -> dict[str, Preset]:
     """Every preset by name."""
     return {
         name: preset
-        for family in families.names()
-        for name, preset in families.get(family).presets.items()
+        for family in registry.names()
+        for name, preset in registry.get(family).presets.items()
     }
 
 

@@ -5,9 +5,9 @@ import math
 from collections.abc import Sequence
 
 from rtbank_designs import storage
-from rtbank_designs.base import Design
-from rtbank_designs.errors import Error
+from rtbank_designs.contract import Contract
 from rtbank_designs.presets import SHIPPED_RATES, catalogue, shipped_path
+from rtbank_designs.support.errors import Error
 from rtbank_designs.workbench.measure import response_error_db
 
 TOLERANCE_DB = -100.0
@@ -15,7 +15,7 @@ TOLERANCE_DB = -100.0
 at slightly different points on different processors."""
 
 
-def difference_db(made: Design, shipped: Design) -> float:
+def difference_db(made: Contract, shipped: Contract) -> float:
     """How far two responses are apart; infinite unless the specifications are the same."""
     if (made.spec, made.band_count) != (shipped.spec, shipped.band_count):
         return math.inf
@@ -41,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             verdict = "the same" if change_db <= TOLERANCE_DB else "DIFFERENT"
             print(f"{path.name}: {verdict} ({change_db:.0f} dB)", flush=True)
             if not options.check:
-                made.save(path)
+                storage.save(made, path)
             elif change_db > TOLERANCE_DB:
                 status = 1
     return status

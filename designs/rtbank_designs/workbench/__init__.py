@@ -1,1 +1,1 @@
-"""Inspecting, rounding and exporting designs of any family, through `Design` alone."""
+"""Inspecting, rounding and exporting designs of any family, through their `Contract` alone."""

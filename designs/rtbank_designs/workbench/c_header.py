@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rtbank_designs import checks
+from rtbank_designs.support import checks
 from rtbank_designs.workbench.quantization import as_reals
 
 _LINE_WIDTH = 100

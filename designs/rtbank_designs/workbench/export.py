@@ -9,12 +9,14 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rtbank_designs import checks
-from rtbank_designs.atomic import replacing
-from rtbank_designs.base import Bits, Design
-from rtbank_designs.errors import ArgumentError, DesignError
+from rtbank_designs import storage
+from rtbank_designs.contract import Bits, Contract
 from rtbank_designs.fields import layouts
+from rtbank_designs.support import checks
+from rtbank_designs.support.atomic import replacing
+from rtbank_designs.support.errors import ArgumentError, DesignError
 from rtbank_designs.workbench import c_header, quantization, sections
+from rtbank_designs.workbench.quantization import quantize
 
 Form = Literal["structure", "sos", "ba"]
 Arrays = dict[str, NDArray[Any]]
@@ -31,7 +33,7 @@ class Contents(NamedTuple):
 
 
 def export(
-    design: Design,
+    design: Contract,
     path: str | os.PathLike[str],
     form: Form,
     bits: Bits | None,
@@ -43,7 +45,7 @@ def export(
     if suffix == ".json":
         if (form, dtype) != ("structure", "float64"):
             raise ArgumentError("a design file holds the structure in float64. Use .h or .npz")
-        (design if bits is None else design.quantize(bits)).save(path)
+        storage.save(design if bits is None else quantize(design, bits), path)
         return []
     prefix = c_header.prefix(name, Path(path).stem)
     arrays, description, left_out = contents(design, form, bits, dtype)
@@ -64,14 +66,14 @@ def check_suffix(path: str | os.PathLike[str]) -> str:
     return suffix
 
 
-def contents(design: Design, form: Form, bits: Bits | None, dtype: str) -> Contents:
+def contents(design: Contract, form: Form, bits: Bits | None, dtype: str) -> Contents:
     """The arrays of one `form` of the design, with the frequencies of its bands."""
     checks.choice("form", form, ("structure", "sos", "ba"))
     precision = np.dtype(checks.choice("dtype", dtype, sections.TOLERANCES))
     if bits is not None and form != "structure":
         raise ArgumentError(f"bits applies to the form 'structure' only, not to {form!r}")
     if bits is not None:
-        design = design.quantize(bits)
+        design = quantize(design, bits)
     design.require_stable()
     if form == "structure" and bits is None and not _in_precision(design, precision).stable:
         raise DesignError(f"this design is unstable with its coefficients in {dtype}. Use float64")
@@ -106,18 +108,18 @@ def contents(design: Design, form: Form, bits: Bits | None, dtype: str) -> Conte
     return Contents({k: _cast(v, precision) for k, v in arrays.items()}, description, left_out)
 
 
-def _in_precision(design: Design, precision: np.dtype[Any]) -> Design:
+def _in_precision(design: Contract, precision: np.dtype[Any]) -> Contract:
     names = [name for name, layout in layouts(design).items() if layout.multiplier]
     fields: dict[str, Any] = {n: _cast(np.asarray(getattr(design, n)), precision) for n in names}
     return design if precision == np.float64 else dataclasses.replace(design, **fields)
 
 
-def _structure(design: Design) -> Arrays:
+def _structure(design: Contract) -> Arrays:
     values = {name: getattr(design, name) for name in ["delay_samples", *layouts(design)]}
     return {name: np.asarray(v) for name, v in (values | design.derived_constants()).items()}
 
 
-def _fixed_point(rounded: Design, bits: Bits) -> Arrays:
+def _fixed_point(rounded: Contract, bits: Bits) -> Arrays:
     """Each multiplier field as integers on the finest binary point among its groups."""
     exact = rounded.unrounded or rounded
     lengths = quantization.word_lengths(exact, bits)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtbank_designs import progress
-from rtbank_designs.arrays import Complexes, Reals
-from rtbank_designs.base import BankDesign, Design, SubbandDesign
+from rtbank_designs.contract import BankContract, Contract, SubbandContract
+from rtbank_designs.support import progress
+from rtbank_designs.support.arrays import Complexes, Reals
 
 FLOOR_DB = -400.0
 
@@ -27,7 +27,7 @@ def decibels(amplitude: ArrayLike) -> Reals:
     return held
 
 
-def grid_hz(design: Design) -> Reals:
+def grid_hz(design: Contract) -> Reals:
     """Ascending frequencies from 0 to Nyquist, among them every centre and specified edge."""
     nyquist_hz, centers_hz = design.sample_rate / 2, design.centers_hz
     per_band = max(4, min(_POINTS_PER_BAND, _MAX_BAND_POINTS // len(centers_hz)))
@@ -88,7 +88,7 @@ class Sweep(NamedTuple):
 
 
 @np.errstate(all="ignore")  # a coarsely rounded design may have a pole on the grid
-def sweep(design: Design, stage: str | None = None) -> Sweep:
+def sweep(design: Contract, stage: str | None = None) -> Sweep:
     """The responses on `grid_hz`. With a `stage`, progress is reported under that name."""
     freqs_hz = grid_hz(design)
     exact = design.unrounded or design  # rounding does not change what is meant to be flat
@@ -99,15 +99,15 @@ def sweep(design: Design, stage: str | None = None) -> Sweep:
             progress.report(stage, index / len(parts))
         bands = design.response(piece)
         levels.append(decibels(bands))
-        if isinstance(design, SubbandDesign):
+        if isinstance(design, SubbandContract):
             system.append(design.system_response(piece))
-        elif isinstance(exact, BankDesign) and exact.sums_flat:
+        elif isinstance(exact, BankContract) and exact.sums_flat:
             system.append(bands.sum(axis=1))
     return Sweep(freqs_hz, np.concatenate(levels), np.concatenate(system) if system else None)
 
 
 @np.errstate(all="ignore")
-def response_error_db(design: Design, reference: Design) -> float:
+def response_error_db(design: Contract, reference: Contract) -> float:
     """The largest difference between two designs' responses, relative to unit gain."""
     return max(
         float(decibels(design.response(piece) - reference.response(piece)).max())
@@ -116,7 +116,7 @@ def response_error_db(design: Design, reference: Design) -> float:
 
 
 @np.errstate(all="ignore")
-def own_delays_ms(design: Design, freqs_hz: Reals) -> Reals:
+def own_delays_ms(design: Contract, freqs_hz: Reals) -> Reals:
     """The group delay of each band at its own row of `freqs_hz`, shape (bands, points)."""
     owners = np.repeat(np.arange(design.band_count), freqs_hz.shape[1])
     parts = pieces(freqs_hz.ravel(), design)
@@ -127,7 +127,7 @@ def own_delays_ms(design: Design, freqs_hz: Reals) -> Reals:
     return np.concatenate(delays).reshape(freqs_hz.shape) * 1000 / design.sample_rate
 
 
-def pieces(freqs_hz: Reals, design: Design) -> list[Reals]:
+def pieces(freqs_hz: Reals, design: Contract) -> list[Reals]:
     """`freqs_hz` in parts whose responses take little memory."""
     return np.array_split(freqs_hz, 1 + len(freqs_hz) * design.band_count // _VALUES_AT_ONCE)
 

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from rtbank_designs.arrays import Complexes, Reals
-from rtbank_designs.base import Design
-from rtbank_designs.errors import DesignError
+from rtbank_designs.contract import Contract
+from rtbank_designs.support.arrays import Complexes, Reals
+from rtbank_designs.support.errors import DesignError
 from rtbank_designs.workbench import measure
 
 MAX_ORDER = 8192
@@ -21,7 +21,7 @@ _MAX_CANCELLED_ORDER = 512
 _NOISE = 1e-12  # of a coefficient, relative to the largest value on the unit circle
 
 
-def bands(design: Design, wanted: Iterable[int]) -> Iterator[tuple[Reals, Reals, Complexes]]:
+def bands(design: Contract, wanted: Iterable[int]) -> Iterator[tuple[Reals, Reals, Complexes]]:
     """(b, a) in rising powers of 1 / z, and the roots of a, for each `wanted` band."""
     poles = design.poles()
     poles = poles[np.abs(poles) > 1e-9]
@@ -36,7 +36,7 @@ def bands(design: Design, wanted: Iterable[int]) -> Iterator[tuple[Reals, Reals,
         yield _coefficients(responses[:, band] * denominator), np.r_[1.0, a[1:]], kept
 
 
-def band_zpk(design: Design, band: int) -> tuple[Complexes, Complexes, float]:
+def band_zpk(design: Contract, band: int) -> tuple[Complexes, Complexes, float]:
     """See `Design.band_zpk`."""
     ((b, _, poles),) = bands(design, [band])
     order = max(len(b) - 1, len(poles))
@@ -56,7 +56,7 @@ def is_stable(a: Reals) -> bool:
     return len(a) == 1
 
 
-def _responses(design: Design, poles: Complexes) -> tuple[Complexes, Complexes]:
+def _responses(design: Contract, poles: Complexes) -> tuple[Complexes, Complexes]:
     """1 / z and the bands' responses, on a grid that is fine enough to hold every numerator."""
     size = 1 << (2 * max(len(poles), abs(design.delay_samples), 16)).bit_length()
     while size <= 2 * MAX_ORDER and size // 2 * design.band_count <= _MAX_VALUES:

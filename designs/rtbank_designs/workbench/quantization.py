@@ -8,15 +8,15 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from rtbank_designs import checks
-from rtbank_designs.arrays import Integers, Reals, Weights
-from rtbank_designs.base import Bits, Design
-from rtbank_designs.errors import ArgumentError, DesignError, Error
+from rtbank_designs.contract import Bits, Contract
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Integers, Reals, Weights
+from rtbank_designs.support.errors import ArgumentError, DesignError, Error
 
 MIN_BITS = 2
 MAX_BITS = 48
 
-_Design = TypeVar("_Design", bound=Design)
+_Design = TypeVar("_Design", bound=Contract)
 
 
 class Format(NamedTuple):
@@ -48,7 +48,7 @@ def as_reals(values: Weights) -> Reals:
     return np.stack([parts.real, parts.imag], axis=-1) if np.iscomplexobj(parts) else parts
 
 
-def word_lengths(design: Design, bits: Bits) -> dict[str, int]:
+def word_lengths(design: Contract, bits: Bits) -> dict[str, int]:
     """`bits`, checked, for each of the design's multiplier groups."""
     groups = design.multiplier_groups()
     if not isinstance(bits, Mapping):

@@ -1,70 +1,19 @@
-"""The figures of a design, as `rtbank show` prints them."""
+"""Measures the figures of a design, as `rtbank show` prints them."""
 
 import dataclasses
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from rtbank_designs.arrays import Reals
-from rtbank_designs.base import Design, SubbandDesign
+from rtbank_designs.contract import Contract, SubbandContract
 from rtbank_designs.workbench import measure, standards
+from rtbank_designs.workbench.figures import Figures, Rounding
+from rtbank_designs.workbench.tables import describe
 
 
-@dataclass(frozen=True, eq=False)
-class Rounding:
-    """What quantisation cost."""
-
-    bits: int | dict[str, int]
-    error_db: float
-    """The largest change in any band's response, relative to unit gain."""
-    stopband_lost_db: float | None
-    ripple_added_db: float | None
-    unrounded: "Report"
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Report:
+class Report(Figures):
     """A design's figures. One that does not apply is None, or NaN in an array. Print it."""
-
-    family: str
-    sample_rate: int
-    stable: bool
-    pole_radius: float
-    """Of the outermost pole."""
-    multiplications: float
-    """Real multiplications per input sample, for analysis."""
-    delay_samples: int
-    has_fixed_delay: bool
-    stopband_db: float | None
-    """The least attenuation of any band, over `Design.stopbands_hz`."""
-    ripple_db: float | None
-    """The largest peak-to-peak variation of any band, over `Design.passbands_hz`."""
-    peak_gain_db: float
-    """The largest gain of any band at any frequency."""
-    power_sum_db: tuple[float, float]
-    """The range of the summed band powers, from the lowest centre to the highest."""
-    flatness_db: float | None
-    """How far the gain of the band sum, or of analysis and synthesis, strays from 0 dB."""
-    reconstruction_error_db: float | None
-    """The peak of its complex difference from a delay of `delay_samples`, aliasing aside."""
-    iec_class: int | None
-    """The IEC 61260-1 class: 1, 2, or 0 for fractional-octave bands that meet neither."""
-    figures: dict[str, float]
-    """What only this family has."""
-    centers_hz: Reals
-    edges_hz: Reals
-    """Nominal, shape (bands, 2)."""
-    half_power_hz: Reals
-    """Measured, 3.01 dB below each band's peak, shape (bands, 2)."""
-    band_rates_hz: Reals
-    band_stopband_db: Reals
-    band_ripple_db: Reals
-    group_delay_ms: Reals
-    """In the middle of each passband."""
-    rounding: Rounding | None
-    """Only for a design that `quantize` returned."""
 
     def as_dict(self) -> dict[str, Any]:
         """All figures in the types of JSON, with None for NaN."""
@@ -72,12 +21,10 @@ class Report:
         return plain
 
     def __repr__(self) -> str:
-        from rtbank_designs.workbench.tables import describe
-
         return describe(self)
 
 
-def report(design: Design) -> Report:
+def report(design: Contract) -> Report:
     """Measure `design`, and the design that it was rounded from."""
     figures = _measure(design)
     if design.unrounded is None:
@@ -94,7 +41,7 @@ def report(design: Design) -> Report:
 
 
 @np.errstate(all="ignore")
-def _measure(design: Design) -> Report:
+def _measure(design: Contract) -> Report:
     sweep = measure.sweep(design, "Measuring")
     centers_hz, passbands_hz = design.centers_hz, design.passbands_hz()
     attenuations_db = sweep.attenuations_db(design.stopbands_hz())
@@ -106,7 +53,7 @@ def _measure(design: Design) -> Report:
         delay = np.exp(-1j * design.delay_samples * design.angles(sweep.freqs_hz))
         error_db = float(measure.decibels(sweep.system - delay).max())
     middles_hz = np.mean(passbands_hz, axis=1, keepdims=True)
-    rates = design.band_rates if isinstance(design, SubbandDesign) else [design.sample_rate]
+    rates = design.band_rates if isinstance(design, SubbandContract) else [design.sample_rate]
     iec_class, iec_margins = standards.iec_61260(design)
     return Report(
         family=design.family,

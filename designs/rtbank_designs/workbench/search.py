@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbank_designs import checks, progress
-from rtbank_designs.arrays import Reals
-from rtbank_designs.base import Design
-from rtbank_designs.errors import DesignError
+from rtbank_designs.contract import Contract
+from rtbank_designs.support import checks, progress
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.errors import DesignError
 from rtbank_designs.workbench import measure, standards
-from rtbank_designs.workbench.quantization import MAX_BITS, MIN_BITS
+from rtbank_designs.workbench.quantization import MAX_BITS, MIN_BITS, quantize
 
 STOPBAND_ALLOWANCE_DB = 1.0
 RIPPLE_ALLOWANCE_DB = 0.1
@@ -30,7 +30,7 @@ class _Figures(NamedTuple):
 
 
 def shortest_bits(
-    design: Design, stopband_db: float | None, ripple_db: float | None, error_db: float | None
+    design: Contract, stopband_db: float | None, ripple_db: float | None, error_db: float | None
 ) -> dict[str, int]:
     """See `Design.shortest_bits`."""
     limits = _limits(design, stopband_db, ripple_db)
@@ -43,7 +43,7 @@ def shortest_bits(
     @functools.cache
     def passes(lengths: tuple[int, ...]) -> bool:
         try:
-            rounded = design.quantize(dict(zip(groups, lengths, strict=True)))
+            rounded = quantize(design, dict(zip(groups, lengths, strict=True)))
         except DesignError:
             return False
         return (
@@ -76,12 +76,12 @@ def shortest_bits(
 
 
 @np.errstate(all="ignore")
-def _gains_db(design: Design) -> Reals:
+def _gains_db(design: Contract) -> Reals:
     """In the middle of each passband. A band rounded to nothing has no ripple and no leakage."""
     return measure.decibels(design.response(np.mean(design.passbands_hz(), axis=1)).diagonal())
 
 
-def _figures(design: Design) -> _Figures:
+def _figures(design: Contract) -> _Figures:
     sweep = measure.sweep(design)
     leakage_db = measure.extreme(np.fmax, -sweep.attenuations_db(design.stopbands_hz()))
     ripple_db = measure.extreme(np.fmax, sweep.ripples_db(design.passbands_hz()))
@@ -89,7 +89,7 @@ def _figures(design: Design) -> _Figures:
     return _Figures(*(-math.inf if figure is None else figure for figure in figures))
 
 
-def _limits(design: Design, stopband_db: float | None, ripple_db: float | None) -> _Figures:
+def _limits(design: Contract, stopband_db: float | None, ripple_db: float | None) -> _Figures:
     """The limits to keep. Refuses any that the design misses even before rounding."""
     own = _figures(design)
     limits = _Figures(

@@ -5,10 +5,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from rtbank_designs import progress
-from rtbank_designs.arrays import Complexes, Reals
-from rtbank_designs.base import Design
-from rtbank_designs.errors import DesignError
+from rtbank_designs.contract import Contract
+from rtbank_designs.support import progress
+from rtbank_designs.support.arrays import Complexes, Reals
+from rtbank_designs.support.errors import DesignError
 from rtbank_designs.workbench import measure, polynomials
 
 TOLERANCES = {"float64": 1e-6, "float32": 1e-4}
@@ -18,7 +18,7 @@ _MAX_CHECKED_POINTS = 2048
 
 
 def sound_filters(
-    design: Design, form: Literal["sos", "ba"], dtype: np.dtype[Any]
+    design: Contract, form: Literal["sos", "ba"], dtype: np.dtype[Any]
 ) -> Iterator[tuple[int, Reals]]:
     """Each sound band and its rows of (b, a): one row for "ba", one for each section for "sos"."""
     freqs_hz = measure.grid_hz(design)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rtbank_designs import iec61260
-from rtbank_designs.base import Design
+from rtbank_designs.contract import Contract
+from rtbank_designs.standards import iec61260
 
 
 @np.errstate(all="ignore")
-def iec_61260(design: Design) -> tuple[int | None, dict[str, float]]:
+def iec_61260(design: Contract) -> tuple[int | None, dict[str, float]]:
     """The class, 0 for neither, and the margins to class 1; None unless it applies."""
     assessment = iec61260.assess(design)
     if assessment is None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from rtbank_designs.workbench.report import Report, Rounding
+from rtbank_designs.workbench.figures import Figures, Rounding
 
 _UNITS = {"db": "dB", "hz": "Hz", "ms": "ms", "samples": "samples", "percent": "%"}
 _LABELS = {"Snr": "Signal-to-noise ratio"}
@@ -14,7 +14,7 @@ _BAND_HEADINGS = (
 )
 
 
-def describe(report: Report) -> str:
+def describe(report: Figures) -> str:
     """The bands, then the figures of the whole design, beside the unrounded ones if any."""
     title = f"{report.family} design: {len(report.centers_hz)} bands at {report.sample_rate} Hz"
     figures = _summary(report)
@@ -28,7 +28,7 @@ def describe(report: Report) -> str:
     return "\n\n".join(parts)
 
 
-def _summary(report: Report) -> dict[str, str]:
+def _summary(report: Figures) -> dict[str, str]:
     where = "at every frequency" if report.has_fixed_delay else "near 1 kHz"
     delay_ms = 1000 * report.delay_samples / report.sample_rate
     peak_db, low_db, high_db = (
@@ -54,7 +54,7 @@ def _summary(report: Report) -> dict[str, str]:
     return {label: text for label, text in rows.items() if text}
 
 
-def _bands(report: Report) -> Iterable[Sequence[str]]:
+def _bands(report: Figures) -> Iterable[Sequence[str]]:
     for band, center_hz in enumerate(report.centers_hz):
         freqs_hz = center_hz, *report.edges_hz[band], *report.half_power_hz[band]
         yield (

@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 import rtbank
-from rtbank.cli import COMMANDS, parsing
+from rtbank import parsing
+from rtbank.cli import COMMANDS
 from tests.support.commands import Outcome, command_line, run, succeed
 from tests.support.files import names_in, piped, wav_bytes, write
 from tests.support.signals import noise

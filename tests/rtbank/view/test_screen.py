@@ -14,7 +14,7 @@ from rich.style import Style
 import rtbank
 from rtbank.io.reader import AudioReader
 from rtbank.view import picture
-from rtbank.view.app import Analyser
+from rtbank.view.analyser import Analyser
 from rtbank.view.chart import Chart
 from rtbank.view.feeds import FileFeed
 from rtbank.view.selection import Selection

@@ -9,8 +9,6 @@ from typing import Any, Literal
 
 import numpy as np
 
-from rtbank_designs import checks
-from rtbank_designs.errors import DesignError
 from rtbank_designs.families.cascaded import fit as fitting
 from rtbank_designs.families.cascaded.design import (
     MAX_NUMERATOR_ORDER,
@@ -20,6 +18,8 @@ from rtbank_designs.families.cascaded.design import (
     check_shape,
 )
 from rtbank_designs.family import Family, Preset, designer
+from rtbank_designs.support import checks
+from rtbank_designs.support.errors import DesignError
 
 _FRACTIONS = np.linspace(0, 1, 49)
 _USELESS_RIPPLE_DB = 6.0

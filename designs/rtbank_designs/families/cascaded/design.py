@@ -9,12 +9,12 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
-from rtbank_designs import checks
-from rtbank_designs.arrays import Complexes, Reals, Weights
 from rtbank_designs.base import BankDesign
 from rtbank_designs.families.cascaded import zeros
 from rtbank_designs.families.cascaded.shape import Shape
 from rtbank_designs.fields import stored
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Complexes, Reals, Weights
 
 MIN_PERIOD = 8
 MAX_PERIOD = 4096

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbank_designs import progress
-from rtbank_designs.arrays import Complexes, Reals
-from rtbank_designs.errors import DesignError
+from rtbank_designs.support import progress
+from rtbank_designs.support.arrays import Complexes, Reals
+from rtbank_designs.support.errors import DesignError
 
 _POLYGON = np.exp(2j * np.pi * np.arange(16) / 16)  # equation 13: stands for a circle
 _INSCRIBED = np.cos(np.pi / len(_POLYGON))

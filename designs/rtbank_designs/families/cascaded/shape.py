@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from rtbank_designs.arrays import Complexes, Integers, Reals
+from rtbank_designs.support.arrays import Complexes, Integers, Reals
 
 REACH = 4
 """Bands further apart than this barely touch, so a few merges stand for all of them."""

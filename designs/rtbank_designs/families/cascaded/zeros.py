@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.polynomial import polynomial
 
-from rtbank_designs.arrays import Complexes, Reals
 from rtbank_designs.families.cascaded.shape import Shape
+from rtbank_designs.support.arrays import Complexes, Reals
 
 _NOISE = 1e-12
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rtbank_designs import checks
-from rtbank_designs.errors import DesignError
 from rtbank_designs.families.cosine import prototype
 from rtbank_designs.families.cosine.bank import MAX_BANDS, MAX_SECTIONS, CosineDesign
 from rtbank_designs.family import Family, designer
-from rtbank_designs.rescaling import rate_free_preset
+from rtbank_designs.presets.rescaling import rate_free_preset
+from rtbank_designs.support import checks
+from rtbank_designs.support.errors import DesignError
 
 _PAPER_ROLLOFF = 0.0608
 """The transition as a share of a band's width: 0.0019 cycles per sample with 16 bands."""

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtbank_designs import checks
-from rtbank_designs.arrays import Complexes, Integers, Reals
 from rtbank_designs.base import SubbandDesign
-from rtbank_designs.errors import DesignError
 from rtbank_designs.fields import stored
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Complexes, Integers, Reals
+from rtbank_designs.support.errors import DesignError
 
 MAX_BANDS = 128
 MAX_SECTIONS = 10

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from rtbank_designs import progress
-from rtbank_designs.arrays import Reals
 from rtbank_designs.families.cosine.bank import stopband_grid
+from rtbank_designs.support import progress
+from rtbank_designs.support.arrays import Reals
 
 FEW_BANDS = 16
 """A design with more bands starts from the one with this many, and needs fewer norms."""

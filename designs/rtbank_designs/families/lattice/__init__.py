@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import Literal
 
-from rtbank_designs import checks
-from rtbank_designs.errors import DesignError
 from rtbank_designs.families.lattice import fitting, resampling, specification
 from rtbank_designs.families.lattice.bank import DENSE_GRID_POINTS, LatticeDesign
 from rtbank_designs.families.lattice.cost import Problem
 from rtbank_designs.family import Family, designer
-from rtbank_designs.rescaling import rate_free_preset
+from rtbank_designs.presets.rescaling import rate_free_preset
+from rtbank_designs.support import checks
+from rtbank_designs.support.errors import DesignError
 
 _STOPBAND_WEIGHTS = {"squared": 0.012, "l1": 0.3}
 _IMAGE_REJECTION_DB = 60

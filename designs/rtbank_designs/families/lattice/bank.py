@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtbank_designs import checks
-from rtbank_designs.arrays import Complexes, Integers, Reals
 from rtbank_designs.base import SubbandDesign
-from rtbank_designs.errors import DesignError
 from rtbank_designs.families.lattice.filters import Filter, Grid, denominators, polynomial_response
 from rtbank_designs.fields import stored
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Complexes, Integers, Reals
+from rtbank_designs.support.errors import DesignError
 
 MAX_PARTS = 64
 """The limit of `low_parts + high_parts`."""

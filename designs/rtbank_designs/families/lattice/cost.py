@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbank_designs.arrays import Complexes, Reals
 from rtbank_designs.families.lattice.bank import edge_angles
 from rtbank_designs.families.lattice.filters import Filter, Grid, delay_responses, denominators
+from rtbank_designs.support.arrays import Complexes, Reals
 
 _POLE_MARGIN_STEPS = 2
 _POLE_WEIGHT = 1.0

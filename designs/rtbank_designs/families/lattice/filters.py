@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from rtbank_designs.arrays import Complexes, Reals, Weights
+from rtbank_designs.support.arrays import Complexes, Reals, Weights
 
 PAPER_GRID_POINTS = 300
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rtbank_designs import progress
-from rtbank_designs.arrays import Complexes, Reals
-from rtbank_designs.errors import DesignError
 from rtbank_designs.families.lattice.cost import Errors, Problem
 from rtbank_designs.families.lattice.filters import PAPER_GRID_POINTS, Filter
 from rtbank_designs.families.lattice.start import first_guess
+from rtbank_designs.support import progress
+from rtbank_designs.support.arrays import Complexes, Reals
+from rtbank_designs.support.errors import DesignError
 
 _POINTS_PER_DELAY = 10
 _POINTS_PER_DELAY_WITHOUT_POLES = 5

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from rtbank_designs.arrays import Reals
 from rtbank_designs.families.lattice.bank import MAX_DELAY, edge_angles
+from rtbank_designs.support.arrays import Reals
 
 _MAX_ATTENUATION_DB = 100
 

@@ -3,9 +3,9 @@
 import math
 from fractions import Fraction
 
-from rtbank_designs import checks
-from rtbank_designs.errors import ArgumentError, DesignError
 from rtbank_designs.families.lattice.bank import MAX_DELAY, MAX_PARTS, MAX_POLES, MAX_ZEROS
+from rtbank_designs.support import checks
+from rtbank_designs.support.errors import ArgumentError, DesignError
 
 _DELAY_TIMES_TRANSITION = 2.3
 _STOPBAND_DB = 40

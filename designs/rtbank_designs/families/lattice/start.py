@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rtbank_designs.arrays import Complexes, Reals
 from rtbank_designs.families.lattice.cost import Problem
 from rtbank_designs.families.lattice.filters import Filter, Grid, delay_responses
+from rtbank_designs.support.arrays import Complexes, Reals
 
 
 def _solve_real(matrix: Complexes, target: Complexes) -> Reals:

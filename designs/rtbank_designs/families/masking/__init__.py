@@ -7,10 +7,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rtbank_designs import checks
 from rtbank_designs.families.masking.design import MaskingDesign
 from rtbank_designs.families.masking.specification import Node, assemble, halving
 from rtbank_designs.family import Family, Preset, designer
+from rtbank_designs.support import checks
 
 _LOWEST_OCTAVE_HZ = 125
 

@@ -7,13 +7,13 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtbank_designs import checks
-from rtbank_designs.arrays import Complexes, Integers, Reals, Weights
 from rtbank_designs.base import BankDesign
-from rtbank_designs.errors import DesignError
 from rtbank_designs.families.masking import tree
 from rtbank_designs.families.masking.half_bands import MAX_ORDER
 from rtbank_designs.fields import stored
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Complexes, Integers, Reals, Weights
+from rtbank_designs.support.errors import DesignError
 
 MAX_SPLITS = 127
 MAX_INTERPOLATION = 1024

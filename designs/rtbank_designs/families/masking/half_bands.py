@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbank_designs.arrays import Reals
-from rtbank_designs.errors import DesignError
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.errors import DesignError
 
 MAX_ORDER = 256
 MAX_ATTENUATION_DB = 160.0

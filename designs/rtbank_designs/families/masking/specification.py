@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from rtbank_designs import checks, progress
-from rtbank_designs.arrays import Reals
-from rtbank_designs.errors import ArgumentError, DesignError
 from rtbank_designs.families.masking import half_bands, tree
 from rtbank_designs.families.masking.design import MAX_INTERPOLATION, MAX_SPLITS, MaskingDesign
 from rtbank_designs.families.masking.half_bands import HalfBand
+from rtbank_designs.support import checks, progress
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.errors import ArgumentError, DesignError
 
 Node = Mapping[str, Any]
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbank_designs.arrays import Integers, Reals
-from rtbank_designs.errors import DesignError
+from rtbank_designs.support.arrays import Integers, Reals
+from rtbank_designs.support.errors import DesignError
 
 
 class Bands(NamedTuple):

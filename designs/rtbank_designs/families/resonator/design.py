@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from rtbank_designs import checks, loop
-from rtbank_designs.arrays import Complexes, Integers, Reals
-from rtbank_designs.errors import DesignError
+from rtbank_designs.families.shared import loop
+from rtbank_designs.families.shared.loop_bank import LoopBank
 from rtbank_designs.fields import stored
-from rtbank_designs.loop_bank import LoopBank
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Complexes, Integers, Reals
+from rtbank_designs.support.errors import DesignError
 
 SYMMETRIC = 0.5
 """The `error_share` of the lossless bank's outputs (3.6), whose neighbours are in antiphase."""
@@ -111,7 +112,7 @@ class ResonatorDesign(LoopBank):
         return loop.output_weights(self.resonator_angles, self.gains, self.error_share)
 
     def merged_weights(self, first: int, last: int) -> Complexes:
-        # One wider window: the outer skirts, and ones between the outer centres. Summing the
+        # One wider window: the outer tapers, and ones between the outer centres. Summing the
         # finished bands instead would leave a bump at each crossover.
         width = self.windows.shape[1]
         low, high = self.window_starts[[first, last]]

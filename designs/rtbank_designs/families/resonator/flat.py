@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtbank_designs import checks, loop
-from rtbank_designs.arrays import Reals
 from rtbank_designs.families.resonator.design import ResonatorDesign, mother_bank, resonator_angles
+from rtbank_designs.families.shared import loop
+from rtbank_designs.families.shared.flat_poles import flat_poles
+from rtbank_designs.families.shared.loop_subbands import spacings
 from rtbank_designs.family import designer
-from rtbank_designs.flat_poles import flat_poles
-from rtbank_designs.loop_subbands import spacings
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Reals
 
 
 @designer

@@ -4,20 +4,22 @@ import dataclasses
 
 import numpy as np
 
-from rtbank_designs import checks, iec61260, loop, progress
-from rtbank_designs.arrays import Complexes, Reals
-from rtbank_designs.errors import ArgumentError, DesignError
 from rtbank_designs.families.resonator.design import SYMMETRIC, ResonatorDesign, mother_bank
 from rtbank_designs.families.resonator.lossless import unit_gains
 from rtbank_designs.families.resonator.windows import amplitudes, minimise_last
+from rtbank_designs.families.shared import loop
 from rtbank_designs.family import designer
+from rtbank_designs.standards import iec61260
+from rtbank_designs.support import checks, progress
+from rtbank_designs.support.arrays import Complexes, Reals
+from rtbank_designs.support.errors import ArgumentError, DesignError
 
 HIGHEST_EDGE = 0.95
 """A band is left out unless its upper edge is below this share of the Nyquist frequency."""
 
 _RESONATORS_PER_BAND = 3
 _WIDTH = 5  # three weights miss the mask; seven add under 1 dB of margin
-_FITTED_RUNGS = 40
+_FITTED_STEPS = 40
 _STOP_DB_PER_PASS_DB = 10.0
 _BANDWIDTH_ERROR_DB = 0.05
 _PASSES = 2
@@ -69,10 +71,10 @@ def fractional_octave(
     if centers_hz.size == 0:
         raise ArgumentError(f"no band from {low_hz:g} Hz up fits under {nyquist_hz:g} Hz (Nyquist)")
 
-    # Rungs under the lowest centre. Two make third octaves at 48 kHz fill whole vectors: 96 lanes.
+    # Resonators under the lowest centre. With two, third octaves at 48 kHz fill 96 lanes exactly.
     lead_in = max(_WIDTH // 2, 2 * (fraction - 2))
     step = half_band ** (2 / _RESONATORS_PER_BAND)
-    mother = _ladder(centers_hz[0] / step**lead_in, step, sample_rate)
+    mother = _geometric_bank(centers_hz[0] / step**lead_in, step, sample_rate)
     middles = 1 + lead_in + _RESONATORS_PER_BAND * np.arange(len(centers_hz))
     starts = middles - _WIDTH // 2
     windows = np.zeros((len(starts), _WIDTH))
@@ -88,46 +90,46 @@ def fractional_octave(
     )
 
 
-def _ladder(lowest_hz: float, step: float, sample_rate: int) -> ResonatorDesign:
-    """DC and geometric rungs. Nyquist gets a resonator if a zero there would leave a long gap."""
+def _geometric_bank(lowest_hz: float, step: float, sample_rate: int) -> ResonatorDesign:
+    """DC and a geometric series. Nyquist gets a resonator if a zero would leave a long gap."""
     nyquist_hz = sample_rate / 2
-    rungs = np.log(nyquist_hz / lowest_hz) / np.log(step)
-    if rungs + 2 > loop.MAX_RESONATORS:
+    steps = np.log(nyquist_hz / lowest_hz) / np.log(step)
+    if steps + 2 > loop.MAX_RESONATORS:
         raise DesignError(
-            f"this bank needs {rungs:.0f} resonators and the limit is {loop.MAX_RESONATORS}. "
+            f"this bank needs {steps:.0f} resonators and the limit is {loop.MAX_RESONATORS}. "
             "Raise low_hz or use fewer bands per octave"
         )
-    last = int(rungs - 0.25)
-    ladder = np.pi * lowest_hz / nyquist_hz * step ** np.arange(last + 1)
-    angles = np.r_[0, ladder, [np.pi] * int(rungs - last > 0.75)]
-    angles, zeros = _with_endless_foot(angles, step)
+    last = int(steps - 0.25)
+    series = np.pi * lowest_hz / nyquist_hz * step ** np.arange(last + 1)
+    angles = np.r_[0, series, [np.pi] * int(steps - last > 0.75)]
+    angles, zeros = _continued_to_dc(angles, step)
     return mother_bank(angles, unit_gains(angles, zeros), SYMMETRIC, zeros, sample_rate)
 
 
-def _with_endless_foot(angles: Reals, step: float) -> tuple[Reals, Reals]:
-    """Resonators and zeros, the lowest moved so that the ladder acts as if it went on down to DC.
+def _continued_to_dc(angles: Reals, step: float) -> tuple[Reals, Reals]:
+    """Resonators and zeros, the lowest moved so that the series acts as if it went on down to DC.
 
-    Simply cut off, a ladder needs two octaves of rungs under its lowest band to meet class 1.
+    Simply cut off, a series needs two octaves of resonators under its lowest band to meet class 1.
     """
     from scipy.optimize import least_squares
 
-    def geometric_zeros(rungs: Reals) -> Reals:
-        zeros = np.sqrt(rungs[:-1] * rungs[1:])
+    def geometric_zeros(poles: Reals) -> Reals:
+        zeros = np.sqrt(poles[:-1] * poles[1:])
         # Its square is the sum of the squares of all the zeros left out, less their poles'.
-        zeros[0] = rungs[1] / np.sqrt(step * (1 + step))
+        zeros[0] = poles[1] / np.sqrt(step * (1 + step))
         return zeros
 
     def moved(shifts: Reals) -> tuple[Reals, Reals]:
-        rungs, zeros = angles.copy(), geometric_zeros(angles)
-        rungs[1] *= step ** shifts[0]
+        poles, zeros = angles.copy(), geometric_zeros(angles)
+        poles[1] *= step ** shifts[0]
         zeros[:2] *= step ** shifts[1:]
-        return rungs, zeros
+        return poles, zeros
 
-    at = np.geomspace(angles[1] * step**0.55, min(angles[1] * step**_FITTED_RUNGS, 3), 400)
+    at = np.geomspace(angles[1] * step**0.55, min(angles[1] * step**_FITTED_STEPS, 3), 400)
 
-    def all_pass(rungs: Reals, zeros: Reals) -> Complexes:
-        gains = loop.multiplicities(rungs) * unit_gains(rungs, zeros)
-        return np.exp(2j * np.arctan(loop.open_loop_taps(rungs, at)[0] @ gains))
+    def all_pass(poles: Reals, zeros: Reals) -> Complexes:
+        gains = loop.multiplicities(poles) * unit_gains(poles, zeros)
+        return np.exp(2j * np.arctan(loop.open_loop_taps(poles, at)[0] @ gains))
 
     longer = np.r_[0, angles[1] / step ** np.arange(np.ceil(3 / np.log(step)), 0, -1), angles[1:]]
     wanted = all_pass(longer, geometric_zeros(longer))
@@ -146,7 +148,7 @@ def _widest_margin(mother: ResonatorDesign, start: int, fraction: int) -> Reals:
     even = iec61260.check_ratios(center_hz, fraction, nyquist_hz)
     steps = np.arange(len(even)) - np.argmin(np.abs(even - 1))
     is_close = np.abs(steps) < _BANDS_IN_DETAIL * iec61260.POINTS_PER_BAND
-    # Further out, each lobe peaks halfway between two resonators, except at the ladder's ends.
+    # Further out, each lobe peaks halfway between two resonators, except at the series's ends.
     per_gap = iec61260.POINTS_PER_BAND // _RESONATORS_PER_BAND
     lowest_hz, highest_hz = mother.frequencies_hz[[2, -3]]
     at_ends = (even * center_hz < lowest_hz) | (even * center_hz > highest_hz)

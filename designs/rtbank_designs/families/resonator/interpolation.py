@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtbank_designs import checks, loop
-from rtbank_designs.arrays import Reals
-from rtbank_designs.errors import ArgumentError
 from rtbank_designs.families.resonator.design import ResonatorDesign, mother_bank, resonator_angles
+from rtbank_designs.families.shared import loop
 from rtbank_designs.family import designer
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.errors import ArgumentError
 
 
 @designer

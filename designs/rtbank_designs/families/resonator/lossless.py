@@ -5,16 +5,17 @@ from typing import Literal
 
 import numpy as np
 
-from rtbank_designs import checks, loop
-from rtbank_designs.arrays import Reals
-from rtbank_designs.errors import ArgumentError
 from rtbank_designs.families.resonator.design import (
     SYMMETRIC,
     ResonatorDesign,
     mother_bank,
     resonator_angles,
 )
+from rtbank_designs.families.shared import loop
 from rtbank_designs.family import designer
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.errors import ArgumentError
 
 Zeros = Literal["geometric", "harmonic", "arithmetic"]
 
@@ -84,7 +85,7 @@ def _crossovers(angles: Reals, mean: str) -> Reals:
     """The zeros of the reactance, one between each pair of resonators."""
     below = angles[:-1].copy()
     if len(angles) > 1 and angles[0] == 0 and mean != "arithmetic":
-        # DC has no such mean with its neighbour, so the ladder is continued down by a rung.
+        # DC has no such mean with its neighbour, so the series is continued down by a step.
         below[0] = angles[1] ** 2 / angles[2] if len(angles) > 2 else angles[1] / 2
     crossovers: Reals = _MEANS[mean](below, angles[1:])
     return crossovers

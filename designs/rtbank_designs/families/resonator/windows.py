@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtbank_designs import checks, loop, progress
-from rtbank_designs.arrays import Reals
-from rtbank_designs.errors import DesignError
 from rtbank_designs.families.resonator.design import ResonatorDesign
 from rtbank_designs.families.resonator.lossless import Zeros, resonator
+from rtbank_designs.families.shared import loop
 from rtbank_designs.family import designer
+from rtbank_designs.support import checks, progress
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.errors import DesignError
 
 MAX_WINDOW_WEIGHTS = 31
 
@@ -182,8 +183,8 @@ def _least_sidelobe(
         held = amplitudes(mother, start, width, held_hz, analytic)
         rows += [np.column_stack([sign * held, np.zeros(len(held))]) for sign in (1, -1)]
         ceilings += [np.full(len(held), most), np.full(len(held), -least)]
-    skirt = [(0.0, None)] * ((width - unity) // 2)
-    bounds = [*skirt, *[(1.0, 1.0)] * unity, *skirt, (0.0, None)]
+    taper = [(0.0, None)] * ((width - unity) // 2)
+    bounds = [*taper, *[(1.0, 1.0)] * unity, *taper, (0.0, None)]
     window = minimise_last(np.vstack(rows), np.concatenate(ceilings), bounds)[:-1]
 
     inside_hz = _between(mother, start + np.arange(-1, width, 1 / _POINTS_PER_GAP))

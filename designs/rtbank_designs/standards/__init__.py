@@ -1,0 +1,1 @@
+"""Limits and filters that IEC standards define."""

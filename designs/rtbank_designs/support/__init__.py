@@ -1,0 +1,1 @@
+"""Errors, argument checks and file helpers, which know nothing of filters."""

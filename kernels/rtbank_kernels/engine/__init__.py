@@ -1,0 +1,1 @@
+"""Runs any family's kernels as banks, meters, subband systems and chains."""

@@ -1,0 +1,155 @@
+"""Runs any full-rate family over several channels: split into bands, or sum them to audio."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtbank_kernels.engine import mixer
+from rtbank_kernels.engine.mixer import Mix
+from rtbank_kernels.native import handover, memory
+from rtbank_kernels.native.compiler import inline
+from rtbank_kernels.native.handover import Mailbox
+from rtbank_kernels.native.kernel import (
+    MAX_FRAMES,
+    Kernel,
+    Pointer,
+    Samples,
+    Taps,
+    call,
+    pointer_to,
+)
+from rtbank_kernels.native.memory import Array
+
+_TAP_BYTES = 16_384  # rows of taps should stay in the first-level cache beside the coefficients
+
+
+class Feeder(NamedTuple):
+    """Each channel's family kernel, fed a chunk at a time."""
+
+    kernels: list[Kernel]
+    samples: Array
+    """One channel's chunk; its length is a power of two."""
+    rows: Array
+    """A chunk of taps. It is empty if the kernels are fused ones, which write bands instead."""
+    position: Array
+
+
+class Splitting(NamedTuple):
+    """The arguments of `split`."""
+
+    feeder: Feeder
+    mix: Mix
+
+
+class Summing(NamedTuple):
+    """The arguments of `sum_bands`."""
+
+    feeder: Feeder
+    mixes: Mailbox[Mix]
+
+
+def build_feeder(channels: list[Taps], most_frames: int = 32) -> Feeder:
+    """A feeder over one `Taps` for each channel."""
+    row_bytes = channels[0].width * channels[0].kernel.sink.itemsize
+    frames = _chunk_frames(min(most_frames, _TAP_BYTES // row_bytes))
+    rows = mixer.tap_rows(channels[0], frames)
+    kernels = [taps.kernel for taps in channels]
+    return Feeder(kernels, memory.scratch(frames), rows, memory.state(1, np.int64))
+
+
+def fused(
+    feeder: Feeder, channels: list[Taps], weights: Array, stride: int, most_frames: int = MAX_FRAMES
+) -> Feeder:
+    """`feeder` with the family's `Taps.fused` for these weights, if it has one."""
+    kernels = []
+    for taps in channels:
+        if not (kernel := taps.fused and taps.fused(weights, stride)):
+            return feeder
+        kernels.append(kernel)
+    return Feeder(
+        kernels, memory.scratch(_chunk_frames(most_frames)), feeder.rows[:0], feeder.position
+    )
+
+
+def _chunk_frames(most_frames: int) -> int:
+    return 1 << (max(most_frames, mixer.TILE).bit_length() - 1)
+
+
+@inline
+def gather(feeder: Feeder, source: Samples, channel: int, start: int, frames: int) -> int:
+    """Copy a channel's next chunk to `feeder.samples` and return its length.
+
+    Chunks end on multiples of their size in the stream, which keeps tiled kernels in step.
+    """
+    size, channels = len(feeder.samples), len(feeder.kernels)
+    count = min(size - ((feeder.position[0] + start) & (size - 1)), frames - start)
+    for frame in range(count):
+        # Apart, the case of one channel is a copy by vectors.
+        at = start + frame if channels == 1 else (start + frame) * channels + channel
+        feeder.samples[frame] = source[at]
+    return int(count)
+
+
+@inline
+def run_taps(feeder: Feeder, channel: int, count: int) -> None:
+    """Turn `feeder.samples` into `feeder.rows`."""
+    call(
+        feeder.kernels[channel],
+        feeder.samples,
+        pointer_to(feeder.rows, feeder.rows.shape[1]),
+        count,
+    )
+
+
+@inline
+def _mix_into(mix: Mix, rows: Array, count: int, out: Samples, stride: int) -> None:
+    whole = count % mixer.TILE == 0  # part of a tile would overrun the sink
+    into, apart = (out, stride) if whole else (pointer_to(mix.bands, 0), mix.bands.shape[1])
+    mixer.apply_into(mix, rows, count, into, apart, mix.band_count)
+    for frame in range(0 if whole else count):
+        for band in range(mix.band_count):
+            out[frame * stride + band] = mix.bands[frame, band]
+
+
+def split(at: Pointer[Splitting], source: Samples, sink: Samples, frames: int) -> int:
+    """Write (frames, channels, bands)."""
+    feeder, mix = at[0]
+    channels, bands = len(feeder.kernels), mix.band_count
+    for channel in range(channels):
+        start = 0
+        while start < frames:
+            count = gather(feeder, source, channel, start, frames)
+            out = pointer_to(sink, (start * channels + channel) * bands)
+            if len(feeder.rows):
+                run_taps(feeder, channel, count)
+                _mix_into(mix, feeder.rows, count, out, channels * bands)
+            else:
+                call(feeder.kernels[channel], feeder.samples, out, count)
+            start += count
+    feeder.position[0] += frames
+    return frames
+
+
+def sum_bands(at: Pointer[Summing], source: Samples, sink: Samples, frames: int) -> int:
+    """Write (frames, channels) from a mix of one band, fading from the mix before."""
+    feeder, mixes = at[0]
+    handover.receive(mixes)
+    new, old = handover.current(mixes), handover.previous(mixes)
+    channels, fading = len(feeder.kernels), handover.fading(mixes)
+    for channel in range(channels):
+        start = 0
+        while start < frames:
+            count = gather(feeder, source, channel, start, frames)
+            run_taps(feeder, channel, count)
+            for index in range(1 + fading):
+                mixer.apply(old if index else new, feeder.rows, count)
+            for frame in range(count):
+                value = np.float64(new.bands[frame, 0])
+                if fading:
+                    share = handover.fade_share(mixes, start + frame)
+                    value = share * value + (1 - share) * old.bands[frame, 0]
+                sink[(start + frame) * channels + channel] = value
+            start += count
+    handover.advance_fade(mixes, frames)
+    feeder.position[0] += frames
+    return frames

@@ -1,0 +1,116 @@
+"""Compiles kernels to C-callable code, and caches that code on disk where it can."""
+
+import functools
+import hashlib
+import logging
+import os
+import re
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+cache_root: Path | None = None
+"""The folder for compiled code. With None, or one that is not writable, nothing is cached."""
+
+# Without numba's runtime (_nrt), code that would allocate does not compile.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
+_PACKAGE = Path(__file__).parents[1]
+_IMPORTS = re.compile(r"^from rtbank_kernels([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_lock = threading.Lock()
+_log = logging.getLogger("rtbank.compile")
+
+
+def inline(function: _Function) -> _Function:
+    """Mark a helper that kernels call. It is compiled into them and cannot be run from Python."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(_Function, numba.njit(**_OPTIONS, **options)(function))
+
+
+def _unroll(typing_context: Any, body: Any, count: Any, arguments: Any) -> Any:
+    call = body.get_call_type(typing_context, (types.int64, *arguments), {})
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        emit, rest = context.get_function(body, call), cgutils.unpack_tuple(builder, args[2])
+        for index in range(count.literal_value):
+            emit(builder, [context.get_constant(types.int64, index), *rest])
+        return context.get_dummy_value()
+
+    return types.none(body, count, arguments), generate
+
+
+unroll: Callable[[Any, int, tuple[Any, ...]], None] = intrinsic(prefer_literal=True)(_unroll)
+"""`unroll(body, count, arguments)` calls `body(index, *arguments)` a literal `count` of times.
+
+LLVM unrolls only short loops, and a loop that stays rolled keeps its `registers` in memory.
+"""
+
+
+@functools.cache
+def compiled(function: Callable[..., Any], signature: Any) -> Any:
+    """`function` as a numba cfunc, with its `address` and a `ctypes` that releases the GIL."""
+    folder = _cache_folder(function, signature)
+    with _lock:
+        if folder is None or not any(folder.rglob("*.nbc")):
+            _log.info("compiling %s.%s", function.__module__, function.__name__)
+        if folder is not None:
+            try:
+                return _compile_cached(function, signature, folder)
+            except numba.core.errors.NumbaError:
+                raise
+            except Exception:  # a damaged cache or a full disk must cost only time
+                for file in folder.rglob("*.nb?"):
+                    file.unlink(missing_ok=True)
+        return numba.cfunc(signature, **_OPTIONS)(function)
+
+
+def _compile_cached(function: Callable[..., Any], signature: Any, folder: Path) -> Any:
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        return numba.cfunc(signature, cache=True, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def _cache_folder(function: Callable[..., Any], signature: Any) -> Path | None:
+    """One folder per signature and source: numba misses a change to a callee in another file."""
+    path = Path(function.__code__.co_filename)
+    if cache_root is None or not path.is_relative_to(_PACKAGE):
+        return None
+    try:
+        key = hashlib.sha256(f"{signature} {numba.__version__} {numba.config.CPU_NAME}".encode())
+        for source in sorted(_sources(path)):
+            key.update(source.encode())
+        folder = (
+            cache_root
+            / f"{function.__module__.partition('.')[2]}.{function.__name__}-{key.hexdigest()[:16]}"
+        )
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+@functools.cache
+def _sources(path: Path) -> frozenset[str]:
+    """The text of a kernel module and of every kernel module that it imports."""
+    text = path.read_text(encoding="utf-8")
+    imported = (
+        _source_file(_PACKAGE.joinpath(*module.split(".")), name)
+        for module, names in _IMPORTS.findall(text)
+        for name in re.findall(r"\w+", names)
+    )
+    return frozenset({text}).union(*map(_sources, set(imported) - {path}))
+
+
+def _source_file(module: Path, name: str) -> Path:
+    """The file that `from module import name` reads: a submodule's, or the module's own."""
+    files = (f for m in (module / name, module) for f in (m.with_suffix(".py"), m / "__init__.py"))
+    return next(file for file in files if file.is_file())

@@ -1,0 +1,129 @@
+"""The one calling convention: `function(arguments, source, sink, frames) -> count`.
+
+A kernel is compiled on its own and reaches other kernels through their addresses. So any
+combination of processors runs natively, and none is compiled twice.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+from llvmlite import ir
+from numba import carray, from_dtype, types
+from numba.extending import intrinsic
+from numpy.typing import DTypeLike
+
+from rtbank_kernels.native import packing
+from rtbank_kernels.native.compiler import compiled, inline
+from rtbank_kernels.native.memory import Array
+
+MAX_FRAMES = 256
+"""No kernel is handed more frames than this, and every sample that it is handed is finite."""
+
+_Value = TypeVar("_Value")
+_BYTES = ir.IntType(8).as_pointer()
+_WORD = ir.IntType(64)
+
+
+class Pointer(Protocol[_Value]):
+    """A C pointer, as a kernel sees it."""
+
+    def __getitem__(self, index: int) -> _Value: ...
+    def __setitem__(self, index: int, value: _Value) -> None: ...
+
+
+Samples = Pointer[Any]
+
+
+class Kernel(packing.Native):
+    """A function bound to its coefficients and state. It is compiled when first needed."""
+
+    def __init__(
+        self,
+        function: Callable[[Pointer[Any], Samples, Samples, int], int],
+        arguments: Any,
+        source: DTypeLike = np.float64,
+        sink: DTypeLike = np.float64,
+    ) -> None:
+        self.function, self.arguments = function, arguments
+        self.source, self.sink = np.dtype(source), np.dtype(sink)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Kernel, (self.function, self.arguments, self.source, self.sink)
+
+    @functools.cached_property
+    def _packed(self) -> packing.Packed:
+        return packing.Packed(self.arguments)
+
+    def lowered(self) -> tuple[int, int]:
+        """The addresses of the code and of its arguments."""
+        return self._addresses
+
+    @functools.cached_property
+    def _addresses(self) -> tuple[int, int]:
+        pointed_at = self._packed.numba_type, from_dtype(self.source), from_dtype(self.sink)
+        signature = types.int64(*map(types.CPointer, pointed_at), types.int64)
+        return compiled(self.function, signature).address, self._packed.address
+
+    def reset(self) -> None:
+        packing.reset(self.arguments)
+
+
+class Taps(NamedTuple):
+    """What a full-rate family's `build_taps` returns, for one channel.
+
+    `kernel` reads float64 samples and writes one row of `width` values a sample. `width` is a
+    multiple of the vector length, rows are aligned, and unused columns must stay finite.
+    """
+
+    kernel: Kernel
+    width: int
+    columns: Array
+    """For each of the design's taps, its column in a row, or -1 if it is not produced."""
+    fused: Callable[[Array, int], Kernel | None] | None = None
+    """`fused(weights, stride)` may give a kernel on the same state that weights its own taps.
+
+    That kernel writes rows of bands `stride` apart. With a stride of 0 it adds each band's
+    squares, frame after frame, to the one row, which is padded as for one more band.
+    """
+
+
+view: Callable[[Samples, Any], Array] = carray
+"""`view(pointer, shape)` is the array at `pointer`."""
+
+
+def element_address(context: Any, builder: Any, kind: Any, value: Any, index: Any) -> Any:
+    """For intrinsics: the address of flat element `index` of an array or pointer."""
+    if isinstance(kind, types.Array):
+        value = context.make_array(kind)(context, builder, value).data
+    return builder.gep(value, [index], inbounds=True)
+
+
+def _pointer_to(typing_context: Any, memory: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return element_address(context, builder, memory, *args)
+
+    return types.CPointer(memory.dtype)(memory, types.int64), generate
+
+
+def _call_address(typing_context: Any, code: Any, arguments: Any, x: Any, y: Any, n: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        prototype = ir.FunctionType(_WORD, [_BYTES, _BYTES, _BYTES, _WORD])
+        buffers = [builder.bitcast(pointer, _BYTES) for pointer in args[2:4]]
+        function = builder.inttoptr(args[0], prototype.as_pointer())
+        return builder.call(function, [builder.inttoptr(args[1], _BYTES), *buffers, args[4]])
+
+    return types.int64(types.int64, types.int64, x, y, types.int64), generate
+
+
+pointer_to: Callable[[Array | Samples, int], Samples] = intrinsic(_pointer_to)
+"""`pointer_to(array or pointer, index)` points at the flat element `index`."""
+
+_call: Callable[..., int] = intrinsic(_call_address)
+
+
+@inline
+def call(kernel: Any, source: Array | Samples, sink: Array | Samples, frames: int) -> int:
+    """From inside a kernel, run a `Kernel` that is among its arguments."""
+    return _call(kernel[0], kernel[1], pointer_to(source, 0), pointer_to(sink, 0), frames)

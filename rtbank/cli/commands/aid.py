@@ -1,0 +1,166 @@
+"""`rtbank aid`: the hearing-aid chain for a file or a device."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import BadParameter, Option
+
+from rtbank import parsing, plots
+from rtbank.calibration import full_scale_db_spl
+from rtbank.cli import options, playback, run_device, run_file, terminal
+from rtbank.io.encoders import choose_format
+from rtbank.io.outputs import check_output
+from rtbank.io.pipes import rereadable
+from rtbank.loading import DEFAULT_SAMPLE_RATE
+from rtbank.text import counted, printable, short_hz
+from rtbank_designs.support import checks
+
+if TYPE_CHECKING:
+    from rtbank.hearing.audiogram import Audiogram
+
+_FADE_IN_S = 2.0
+
+
+def _option(name: str, metavar: str, help_text: str) -> Any:
+    return Option(*name.split(), metavar=metavar, help=help_text)
+
+
+def command(
+    source: playback.Source = None,
+    destination: playback.Destination = None,
+    audiogram: Annotated[
+        str | None,
+        _option("--audiogram -a", "A", "N1-N7, S1-S3, 250:20,1k:35,4k:60, or a CSV or JSON file."),
+    ] = None,
+    listener: Annotated[
+        str | None, _option("--listener", "ID", "Which listener of a Clarity JSON file.")
+    ] = None,
+    prescription: Annotated[
+        str, _option("--prescription -p", "P", "nal-r, nal-rp, camfit, fig6, or a CSV of gains.")
+    ] = "nal-r",
+    ears: Annotated[
+        Literal["left", "right", "both"] | None,
+        Option("--ears", case_sensitive=False, help="The ears that mono input feeds."),
+    ] = None,
+    input_db_spl: Annotated[
+        float | None, _option("--input-level", "DB_SPL", "The file's mean level; 65 by default.")
+    ] = None,
+    calibration: options.Calibration = None,
+    volume_db: Annotated[
+        float | None, _option("--volume", "DB", "Output gain. By default, down as far as needed.")
+    ] = None,
+    ceiling_dbfs: Annotated[float, _option("--ceiling", "DBFS", "The limiter's ceiling.")] = -1.0,
+    attack_ms: Annotated[float, _option("--attack", "MS", "As in ANSI S3.22.")] = 5.0,
+    release_ms: Annotated[float, _option("--release", "MS", "As in ANSI S3.22.")] = 100.0,
+    floor_db_spl: Annotated[
+        float | None,
+        _option("--noise-floor", "DB_SPL", "Expand under this: 25 if compressive, else 0 (off)."),
+    ] = None,
+    simulate_loss: Annotated[
+        bool, Option("--simulate-loss", help="Hear the result through the listener's loss.")
+    ] = False,
+    bypass: Annotated[bool, Option("--bypass", help="Leave the sound unaided.")] = False,
+    plot: options.Plot = None,
+    subtype: options.Subtype = None,
+    force: options.Force = False,
+    live: playback.Live = False,
+    device: options.Device = None,
+    output_device: options.OutputDevice = None,
+    channels: playback.Channels = 1,
+    block_size: options.BlockSize = run_device.DEFAULT_BLOCK_SIZE,
+    latency: options.Latency = run_device.DEFAULT_LATENCY,
+    duration_s: options.Duration = None,
+    yes: playback.Yes = False,
+) -> None:
+    """Hear what a hearing aid fitted to an audiogram does, on a file or with --live.
+
+    This is a demonstration and research tool, not a medical device.
+
+    \b
+    rtbank aid in.wav out.wav --audiogram N3 --prescription fig6
+    rtbank aid in.wav unaided.wav --audiogram 250:20,1k:35,4k:60 --simulate-loss --bypass
+    rtbank aid --audiogram mine.csv --plot fitting.png
+    rtbank aid --live --audiogram "left=N2 right=N3"
+    """
+    from rtbank.hearing import staging
+    from rtbank.hearing.aid import ATTACK_RANGE_MS, NOISE_FLOOR_RANGE_DB_SPL, RELEASE_RANGE_MS
+    from rtbank.hearing.ears import CEILING_RANGE_DBFS
+    from rtbank.hearing.setup import VOLUME_RANGE_DB, Setup, read_audiogram, read_prescription
+
+    playback.check_usage(source, destination, live, plot)
+    if input_db_spl is not None and (live or calibration is not None):
+        raise BadParameter("--input-level cannot be used with --live or --calibration")
+    for name, value, low, high in [
+        ("--input-level", input_db_spl, 0, 140),
+        ("--volume", volume_db, *VOLUME_RANGE_DB),
+        ("--ceiling", ceiling_dbfs, *CEILING_RANGE_DBFS),
+        ("--attack", attack_ms, *ATTACK_RANGE_MS),
+        ("--release", release_ms, *RELEASE_RANGE_MS),
+        ("--noise-floor", floor_db_spl, *NOISE_FLOOR_RANGE_DB_SPL),
+    ]:
+        if value is not None:
+            checks.number(name, value, low, high)
+    scale_db_spl = full_scale_db_spl(parsing.calibration(calibration))
+    rule = read_prescription(prescription)
+    if audiogram is None and (isinstance(rule, str) or simulate_loss):
+        raise BadParameter("give --audiogram, such as N3, 250:20,1k:35,4k:60 or a CSV file")
+    thresholds = None if audiogram is None else read_audiogram(audiogram, listener)
+    dynamics = {
+        "attack_ms": attack_ms,
+        "release_ms": release_ms,
+        "noise_floor_db_spl": floor_db_spl,
+    }
+    setup = Setup(thresholds, rule, ceiling_dbfs, dynamics, simulate_loss, bypass)
+    inputs = [name for name in (source, audiogram, prescription, calibration) if name]
+    if plot:
+        plots.check_path(plot, force=force, inputs=inputs)
+    if destination is not None:
+        choose_format(destination, subtype)
+        check_output(destination, force=force, inputs=inputs)
+    if thresholds:
+        _describe(thresholds)
+
+    title = printable(" for ".join(Path(name).name for name in (prescription, audiogram) if name))
+    choice = run_device.device_choice(device, output_device)
+    if source is not None and destination is not None:
+        with rereadable(source) as path:
+            levels = input_db_spl, scale_db_spl, volume_db
+            with terminal.progress_bar("measuring the levels") as update:
+                rig = staging.rig_for_file(setup, path, ears, *levels, terminal.note, update)
+            run_file.process(
+                lambda *_: rig.processor, path, destination, subtype=subtype, force=force
+            )
+        if limited := rig.last.limited_samples:
+            terminal.warn(f"the limiter turned down {counted(limited, 'sample')}. Lower --volume")
+    elif live:
+        run_device.check_duration(duration_s)
+        if channels == 2 and ears in ("left", "right"):
+            raise BadParameter(f"--ears {ears} is for one input channel")
+        rate = run_device.device_sample_rate(
+            choice, channels, 1 if ears in ("left", "right") else 2
+        )
+        rig = staging.rig_for_device(
+            setup, rate, channels, ears, scale_db_spl, volume_db, terminal.note
+        )
+    else:
+        rig = setup.rig(DEFAULT_SAMPLE_RATE, 1, ears, staging.LIVE_FULL_SCALE_DB_SPL)
+    if plot:
+        from rtbank.plots.hearing import fitting_figure
+
+        plots.save(fitting_figure(rig.aid, title[:100]), plot)
+    if live:
+        from rtbank.view.aid_controls import AidControls
+
+        if not yes:
+            playback.ask_for_headphones()
+        controls = AidControls(rig, title + ", through the loss" * simulate_loss)
+        stream = {"device": choice, "block_size": block_size, "latency": latency}
+        playback.session(rig.processor, controls, duration_s, fade_in_s=_FADE_IN_S, **stream)
+
+
+def _describe(audiogram: "Audiogram") -> None:
+    """Echo the thresholds, so that a misread file cannot go unnoticed."""
+    ears = {"left ear": audiogram.left, "right ear": audiogram.right}
+    for name, curve in ears.items() if audiogram.per_ear else [("either ear", audiogram.left)]:
+        points = ",".join(f"{short_hz(freq)}:{level:g}" for freq, level in (curve or {}).items())
+        terminal.note(f"{name}: {points} dB HL" if curve else f"{name}: no thresholds, so no gain")

@@ -1,0 +1,121 @@
+"""`rtbank analyze`."""
+
+import dataclasses
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack
+from typing import Annotated, Literal
+
+import typer
+
+from rtbank import batch, parsing, plots
+from rtbank.analysis import MAX_INTERVAL_S, MIN_INTERVAL_S, Meters, Settings
+from rtbank.cli import options, terminal
+from rtbank.cli.reports import Report
+from rtbank.io.reader import STANDARD_INPUT
+from rtbank.levels import Levels
+from rtbank.loading import DEFAULT_PRESET
+from rtbank.plots.levels import plot_levels
+from rtbank_designs.support import checks
+from rtbank_designs.support.errors import ArgumentError
+
+MAX_JOBS = 256
+
+
+def command(
+    files: Annotated[
+        list[str],
+        typer.Argument(metavar="FILE", help="Audio files or folders; - is standard input."),
+    ],
+    bank: options.Bank = DEFAULT_PRESET,
+    merge: options.Merge = None,
+    weighting: options.Weighting = "Z",
+    time_weighting: options.TimeWeighting = "fast",
+    calibration: options.Calibration = None,
+    interval: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="Also give the levels of each stretch this long."),
+    ] = None,
+    output_format: Annotated[
+        Literal["table", "csv", "json"], typer.Option("--format", help="How to print the levels.")
+    ] = "table",
+    plot: options.Plot = None,
+    jobs: Annotated[
+        int, typer.Option("--jobs", "-j", metavar="N", help="Files at a time; 0 is one a core.")
+    ] = 1,
+    force: options.Force = False,
+) -> None:
+    """Measure the band levels of recordings: Leq, maximum and the broadband total.
+
+    A file that cannot be read is reported, the others are measured, and the status is 1.
+    """
+    jobs = checks.integer("--jobs", jobs, 0, MAX_JOBS) or os.cpu_count() or 1
+    if interval is not None:
+        checks.number("--interval", interval, MIN_INTERVAL_S, MAX_INTERVAL_S)
+    if files.count(STANDARD_INPUT) > 1:
+        raise ArgumentError("standard input can be read only once. Give - once")
+    paths = batch.find_audio(files)
+    settings = Settings.checked(
+        bank,
+        merge_hz=parsing.merge_hz(merge),
+        weighting=weighting,
+        time_weighting=time_weighting,
+        calibration=parsing.calibration(calibration),
+        interval_s=interval or ("auto" if plot and len(paths) == 1 else None),
+    )
+    if plot:
+        plots.check_path(plot, force=force, inputs=paths)
+
+    report, plotted, failures = Report(output_format), [], 0
+    with ExitStack() as stack:
+        update = stack.enter_context(terminal.progress_bar("Analysing"))
+        for outcome in _outcomes(paths, settings, jobs, update, stack):
+            if not isinstance(outcome, Levels):
+                terminal.error(outcome)
+                failures += 1
+                continue
+            for warning in outcome.warnings:
+                terminal.warn(warning)
+            summary = dataclasses.replace(outcome, intervals=None)
+            report.add(outcome if interval else summary)
+            if plot:
+                plotted.append(outcome if len(paths) == 1 else summary)
+    if plot and plotted:
+        plots.save(plot_levels(plotted), plot)
+    if failures:
+        if len(paths) > 1:
+            terminal.note(f"{failures} of {len(paths)} files failed")
+        raise typer.Exit(1)
+
+
+def _outcomes(
+    paths: list[str], settings: Settings, jobs: int, update: Callable[..., None], stack: ExitStack
+) -> Iterator[batch.Outcome]:
+    """Threads are enough, since kernels release the GIL. They stop when `stack` unwinds."""
+    stopped, lock, files_done = threading.Event(), threading.Lock(), 0.0
+    meters = Meters(settings)
+
+    def task(path: str) -> batch.Outcome:
+        counted = 0.0
+
+        def progress(fraction: float | None) -> None:
+            nonlocal files_done, counted
+            if stopped.is_set():
+                raise CancelledError
+            if fraction is not None:
+                with lock:
+                    files_done, counted = files_done + fraction - counted, fraction
+                    update(files_done / len(paths))
+
+        outcome = batch.attempt(path, meters, progress)
+        progress(1.0)
+        return outcome
+
+    executor = None
+    if jobs > 1 and len(paths) > 1 and STANDARD_INPUT not in paths:  # a pipe can block a thread
+        executor = ThreadPoolExecutor(jobs)
+        stack.callback(executor.shutdown, cancel_futures=True)
+        stack.callback(stopped.set)
+    return (outcome for _, outcome in batch.in_order(paths, task, executor))

@@ -1,0 +1,40 @@
+"""`rtbank calibrate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rtbank.calibration import MAX_DB_SPL, Calibration
+from rtbank.cli import options
+from rtbank.io.outputs import check_output
+from rtbank.text import printable
+from rtbank_designs.support import checks
+
+
+def command(
+    recording: Annotated[
+        str, typer.Argument(metavar="FILE", help="A few seconds of the calibrator's tone.")
+    ],
+    level: Annotated[
+        float, typer.Option(metavar="DB", help="The calibrator's level in dB SPL.")
+    ] = 94.0,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Save the calibration.")
+    ] = None,
+    force: options.Force = False,
+) -> None:
+    """Find the dB SPL of full scale from a recording of a sound calibrator.
+
+    Record it with the microphone and the gain that you will measure with.
+    """
+    checks.number("--level", level, 0, MAX_DB_SPL)
+    if output:
+        check_output(output, force=force, inputs=[recording])
+    calibration = Calibration.from_recording(recording, level)
+    offset_db = calibration.full_scale_db_spl
+    if output:
+        calibration.save(output)
+    print(f"The tone at {calibration.tone_hz:.0f} Hz reads {level - offset_db:.2f} dBFS.")
+    print(f"At {level:g} dB SPL, that puts full scale (RMS 1.0) at {offset_db:.2f} dB SPL.")
+    print(f"Measure with: --calibration {printable(output or f'{offset_db:.2f}')}")

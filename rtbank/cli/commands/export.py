@@ -1,0 +1,62 @@
+"""`rtbank export`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from rtbank.cli import design_options, terminal
+from rtbank.cli.options import Force
+from rtbank.io.outputs import check_output
+from rtbank_designs.workbench import c_header
+from rtbank_designs.workbench.export import Form, check_suffix, contents
+
+
+def command(
+    bank: design_options.Source,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="A .h, .npz or .json file to write."),
+    ] = None,
+    form: Annotated[
+        Form, typer.Option(help="The bank's own coefficients, or a filter for each band.")
+    ] = "structure",
+    dtype: Annotated[
+        Literal["float64", "float32"], typer.Option(help="The precision of floating-point values.")
+    ] = "float64",
+    name: Annotated[
+        str | None, typer.Option(metavar="PREFIX", help="Starts each identifier in a header.")
+    ] = None,
+    sample_rate: design_options.SampleRate = None,
+    bits: design_options.WordLengths = None,
+    stopband_db: design_options.Stopband = None,
+    ripple_db: design_options.Ripple = None,
+    error_db: design_options.ResponseError = None,
+    force: Force = False,
+) -> None:
+    """Write a bank's coefficients as a C header, a NumPy archive or a design file.
+
+    Without --output, the header goes to standard output. With --bits, multipliers are fixed-point.
+    """
+    printing = output is None or str(output) == "-"
+    if output is not None and not printing:
+        check_suffix(output)
+        check_output(output, force=force, inputs=[bank])
+    prefix = c_header.prefix(name, Path(bank).stem)
+    design = design_options.open_design(bank, sample_rate)
+    lengths = design_options.chosen_bits(
+        design, bits, stopband_db=stopband_db, ripple_db=ripple_db, error_db=error_db
+    )
+    with design_options.showing_progress("Exporting"):
+        if output is None or printing:
+            arrays, description, left_out = contents(design, form, lengths, dtype)
+        else:
+            left_out = design.export(output, form=form, bits=lengths, dtype=dtype, name=name)
+    if printing:
+        sys.stdout.write(c_header.text(prefix, arrays, description))
+    if left_out:
+        terminal.warn(
+            f"left out, because the form {form} in {dtype} is not numerically sound for them: "
+            f"bands {', '.join(map(str, left_out))}"
+        )

@@ -1,0 +1,47 @@
+"""`rtbank show`."""
+
+import json
+from typing import Annotated, Literal
+
+import typer
+
+from rtbank import plots
+from rtbank.cli import design_options, terminal
+from rtbank.cli.options import Force, Plot
+
+
+def command(
+    bank: design_options.Source,
+    sample_rate: design_options.SampleRate = None,
+    output_format: Annotated[
+        Literal["table", "json"], typer.Option("--format", help="How to print the figures.")
+    ] = "table",
+    plot: Plot = None,
+    bits: design_options.WordLengths = None,
+    stopband_db: design_options.Stopband = None,
+    ripple_db: design_options.Ripple = None,
+    error_db: design_options.ResponseError = None,
+    force: Force = False,
+) -> None:
+    """Measure a bank: its bands, stopband, ripple, delay, reconstruction and cost.
+
+    With --bits, the figures of the rounded bank stand beside the exact ones.
+    """
+    if plot is not None:
+        plots.check_path(plot, force=force, inputs=[bank])
+    design = design_options.open_design(bank, sample_rate)
+    lengths = design_options.chosen_bits(
+        design, bits, stopband_db=stopband_db, ripple_db=ripple_db, error_db=error_db
+    )
+    if lengths is not None:
+        design = design.quantize(lengths)
+    with design_options.showing_progress("Measuring"):
+        report = design.report()
+    if plot is not None:  # first, so that a pipe that closes early does not cost the plot
+        from rtbank.plots.design import design_figure
+
+        with design_options.showing_progress("Drawing"):
+            plots.save(design_figure(design, title=bank), plot)
+    print(json.dumps(report.as_dict()) if output_format == "json" else report)
+    if not report.stable:
+        terminal.warn("the rounded design is unstable and cannot be run. Try --bits auto")

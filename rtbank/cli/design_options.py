@@ -1,0 +1,83 @@
+"""What `rtbank design`, `show` and `export` share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated
+
+import typer
+
+from rtbank import parsing
+from rtbank.cli import terminal
+from rtbank.loading import load
+from rtbank_designs.base import Design
+from rtbank_designs.contract import Bits
+from rtbank_designs.support import checks, progress
+from rtbank_designs.support.errors import ArgumentError
+
+Source = Annotated[
+    str, typer.Argument(metavar="BANK", help="A preset, or a file from `rtbank design`.")
+]
+SampleRate = Annotated[
+    str | None, typer.Option(metavar="HZ", help="The rate for a preset; 48000 by default.")
+]
+WordLengths = Annotated[
+    str | None,
+    typer.Option(
+        "--bits",
+        metavar="N|auto|NAME=N,...",
+        help="Round the multipliers to N bits, sign included; auto finds the shortest words.",
+    ),
+]
+Stopband = Annotated[
+    float | None,
+    typer.Option(metavar="DB", help="Attenuation that --bits auto keeps; all but 1 dB by default."),
+]
+Ripple = Annotated[
+    float | None,
+    typer.Option(metavar="DB", help="Ripple that --bits auto allows; 0.1 dB more by default."),
+]
+ResponseError = Annotated[
+    float | None,
+    typer.Option(metavar="DB", help="Change in any response that --bits auto allows, such as -60."),
+]
+
+
+@contextmanager
+def showing_progress(description: str) -> Iterator[None]:
+    """Draw the progress that design work inside the block reports."""
+    with (
+        terminal.progress_bar(description) as update,
+        progress.watch(lambda stage, fraction: update(fraction, stage)),
+    ):
+        yield
+
+
+def rate_hz(text: str) -> float:
+    """A sample rate such as 48000 or 44.1k, as an int if it is whole."""
+    rate = parsing.frequency_hz(text)
+    return int(rate) if rate.is_integer() else rate
+
+
+def open_design(source: str, sample_rate: str | None) -> Design:
+    """The design that the `Source` and `SampleRate` options name."""
+    return load(source, None if sample_rate is None else checks.sample_rate(rate_hz(sample_rate)))
+
+
+def chosen_bits(design: Design, text: str | None, **limits_db: float | None) -> Bits | None:
+    """The word lengths that `--bits` asks for. `limits_db` are for `Design.shortest_bits`."""
+    if text is not None and text.strip().lower() == "auto":
+        with showing_progress("Searching for word lengths"):
+            return design.shortest_bits(**limits_db)
+    for name, limit_db in limits_db.items():
+        if limit_db is not None:
+            raise ArgumentError(f"--{name.replace('_', '-')} goes with --bits auto. Add that")
+    if text is None:
+        return None
+    try:
+        if "=" not in text:
+            return int(text)
+        pairs = (part.rpartition("=") for part in text.strip(", ").split(","))
+        return {name.strip(): int(bits) for name, _, bits in pairs}
+    except ValueError:
+        example = ",".join(f"{name}=16" for name in design.multiplier_groups())
+        raise checks.refuse("--bits", text, f"a number, auto, or like {example}") from None

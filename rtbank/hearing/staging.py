@@ -1,0 +1,100 @@
+"""Gain staging: what full scale is in dB SPL, and a volume at which an aid's output is safe."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from rtbank.calibration import MAX_DB_SPL
+from rtbank.hearing.ears import SAMPLE_RATES, Ears
+from rtbank.hearing.setup import Rig, Setup
+from rtbank.io.processing import Progress, aligned, reported
+from rtbank.io.reader import AudioReader
+from rtbank.processor import Processor
+from rtbank_designs.support.errors import FileError
+from rtbank_kernels.engine.entry import MAX_SAMPLE
+
+LIVE_FULL_SCALE_DB_SPL = 100.0
+
+_SPEECH_DB_SPL = 65.0
+_LIVE_START_GAIN_DB = 10.0
+_TRIAL_VOLUME_DB = -150.0  # low enough that the limiter leaves any peak as it is
+_FLOOR = 1e-20
+
+
+def rig_for_file(
+    setup: Setup,
+    path: str,
+    ears: Ears | None,
+    input_db_spl: float | None,
+    scale_db_spl: float | None,
+    volume_db: float | None,
+    note: Callable[[str], None],
+    progress: Progress | None = None,
+) -> Rig:
+    """The aid for a recording, turned down until it fits. `note` is told what was chosen."""
+    with AudioReader(path) as reader:
+        if reader.channels > 2:
+            raise FileError(f"{path} has {reader.channels} channels; an aid takes one or two")
+        if reader.channels == 2 and ears in ("left", "right"):
+            raise FileError(f"{path} has a channel for each ear; --ears {ears} is for mono input")
+        if not SAMPLE_RATES[0] <= reader.sample_rate <= SAMPLE_RATES[1]:
+            raise FileError(f"{path} is at {reader.sample_rate} Hz; resample it to 8 to 192 kHz")
+    level_dbfs, calibrated = _level_dbfs(path, progress), scale_db_spl is not None
+    if scale_db_spl is None:
+        wanted_db_spl = _SPEECH_DB_SPL if input_db_spl is None else input_db_spl
+        scale_db_spl = min(max(wanted_db_spl - level_dbfs, 0), MAX_DB_SPL)
+    rig = setup.rig(reader.sample_rate, reader.channels, ears, scale_db_spl)
+    note(
+        f"input: its mean level, {level_dbfs:.1f} dBFS, is taken as "
+        f"{level_dbfs + scale_db_spl:.1f} dB SPL, so full scale is {scale_db_spl:.1f} dB SPL"
+        + ("" if calibrated else ". Set this with --input-level or --calibration")
+    )
+    if volume_db is None and not calibrated:
+        rig.set_volume_db(_TRIAL_VOLUME_DB)
+        peak_dbfs = _peak_dbfs(rig.processor, path, progress) - _TRIAL_VOLUME_DB
+        volume_db = float(np.clip(math.floor(setup.ceiling_dbfs - 0.3 - peak_dbfs), -180, 0))
+    volume_db = volume_db or 0.0
+    rig.set_volume_db(volume_db)
+    note(
+        f"output: the volume is {volume_db:g} dB, so full scale is "
+        f"{scale_db_spl - volume_db:.1f} dB SPL. Set this with --volume"
+    )
+    return rig
+
+
+def rig_for_device(
+    setup: Setup,
+    sample_rate: int,
+    channels: int,
+    ears: Ears | None,
+    scale_db_spl: float | None,
+    volume_db: float | None,
+    note: Callable[[str], None],
+) -> Rig:
+    """The aid for a microphone, at a volume that is safe to start with."""
+    assumed_db_spl = LIVE_FULL_SCALE_DB_SPL if scale_db_spl is None else scale_db_spl
+    rig = setup.rig(sample_rate, channels, ears or "both", assumed_db_spl)
+    if volume_db is None:
+        most_db = max(target.gains_db(rig.aid.centers_hz).max() for target in rig.aid.targets)
+        volume_db = 0.0 if setup.simulate_loss else min(round(_LIVE_START_GAIN_DB - most_db), 0)
+    rig.set_volume_db(volume_db)
+    note(
+        f"the input's full scale is taken as {assumed_db_spl:g} dB SPL, and the volume starts at "
+        f"{volume_db:g} dB. Set these with --calibration and --volume"
+    )
+    return rig
+
+
+def _level_dbfs(source: str, progress: Progress | None) -> float:
+    """The mean level of all channels. Invalid samples count as zero, as they do in a processor."""
+    with AudioReader(source) as reader:
+        energy = sum(np.sum(x[np.abs(x) <= MAX_SAMPLE] ** 2) for x in reported(reader, progress))
+        return float(10 * np.log10(max(energy / (reader.frames_read * reader.channels), _FLOOR)))
+
+
+def _peak_dbfs(processor: Processor, source: str, progress: Progress | None) -> float:
+    """The largest sample that `processor` makes of `source`."""
+    with AudioReader(source) as reader:
+        blocks = aligned(processor.process, reported(reader, progress), processor.delay_samples)
+        return float(20 * np.log10(max(np.abs(block).max(initial=_FLOOR) for block in blocks)))

@@ -1,0 +1,229 @@
+"""The full-screen analyser."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+from textual.app import App, ComposeResult
+from textual.binding import Binding, BindingType
+from textual.strip import Strip
+
+from rtbank.band_names import require_mergeable
+from rtbank.io.outputs import check_output
+from rtbank.view import analyser_parts, chart, picture
+from rtbank.view.feeds import Feed
+from rtbank.view.selection import Selection
+from rtbank.view.traces import Traces, per_design_band
+from rtbank_designs.support.atomic import replacing
+from rtbank_designs.support.errors import Error
+
+REFRESH_S = 0.05
+CLIP_LIGHT_S = 2.0
+MESSAGE_S = 5.0
+
+
+class Analyser(App[None]):
+    """Shows `feed` until it ends, `duration_s` passes, `should_stop()` or the user quits.
+
+    An `rtbank.Error` from the feed closes the screen and is left in `failure`.
+    """
+
+    TITLE = "rtbank live"
+    ENABLE_COMMAND_PALETTE = False
+    CSS = f"""
+    Screen {{ background: {chart.BACKGROUND}; layers: base help; overflow: hidden; }}
+    #title, #keys {{ background: {chart.PANEL}; }}
+    #help {{
+        layer: help; dock: right; display: none; width: auto; height: auto; offset: -1 2;
+        padding: 0 2; border: round {chart.ACCENT}; background: {chart.PANEL};
+    }}
+    """
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("left", "move(-1)"),
+        Binding("right", "move(1)"),
+        Binding("m", "regroup('merged')"),
+        Binding("s", "regroup('split')"),
+        Binding("plus,equals_sign", "regroup('widened')"),
+        Binding("minus", "regroup('narrowed')"),
+        Binding("u", "regroup('unmerged')"),
+        Binding("w", "weighting"),
+        Binding("t", "time_weighting"),
+        Binding("o", "solo"),
+        Binding("r", "restart"),
+        Binding("c", "channel"),
+        Binding("up", "scale(-20)"),
+        Binding("down", "scale(20)"),
+        Binding("space", "freeze"),
+        Binding("p", "picture"),
+        Binding("question_mark,h", "help"),
+        Binding("escape", "help(False)"),
+        Binding("q,ctrl+c", "quit", priority=True),
+    ]
+
+    def __init__(
+        self,
+        feed: Feed,
+        bank_name: str,
+        duration_s: float = math.inf,
+        should_stop: Callable[[], bool] = lambda: False,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        super().__init__()
+        self.feed, self.meter, self.bank_name = feed, feed.meter, bank_name
+        self.failure: Error | None = None
+        self._duration_s, self._should_stop, self._clock = duration_s, should_stop, clock
+        nearest = int(np.argmin(np.abs(self.meter.centers_hz - 1000)))
+        self._selection = Selection(self.meter.groups, nearest, self.meter.design.band_count)
+        self._traces = Traces(self.meter.design.band_count)
+        self._readings = self.meter.readings()
+        self._full_scale_db = 20 * round((self.meter.full_scale_db_spl or 0) / 20)
+        self._top_db, self._channel = self._full_scale_db, 0
+        self._soloing = self._warned_of_feedback = self._frozen = False
+        self._start_s = self._now_s = 0.0
+        self._clipped_samples, self._clip_until_s = 0, 0.0
+        self._message, self._message_until_s = "", 0.0
+        self._rows = {
+            name: analyser_parts.Row(id=name) for name in ("title", "readout", "status", "keys")
+        }
+        self._chart, self._help = analyser_parts.ChartPanel(), analyser_parts.help_panel()
+
+    def compose(self) -> ComposeResult:
+        title, readout, status, keys = self._rows.values()
+        yield from (title, readout, self._chart, status, keys, self._help)
+
+    def on_mount(self) -> None:
+        self._start_s = self._clock()
+        self.set_interval(REFRESH_S, self.tick)
+
+    def tick(self) -> None:
+        """Take in the audio that is due, and redraw."""
+        self._now_s = min(self._clock() - self._start_s, self._duration_s)
+        try:
+            self.feed.advance(self._now_s)
+            self.feed.check()
+        except Error as error:
+            self.failure = self.failure or error
+        if (
+            self.failure
+            or self.feed.ended
+            or self._now_s >= self._duration_s
+            or self._should_stop()
+        ):
+            self.exit()
+            return
+        if self.feed.health.clipped_samples > self._clipped_samples:
+            self._clipped_samples = self.feed.health.clipped_samples
+            self._clip_until_s = self._now_s + CLIP_LIGHT_S
+        if not self._frozen:
+            self._readings = self.meter.readings()
+            levels_db = self._readings.levels_db[self._channel]
+            spread_db = per_design_band(levels_db, self.meter.groups, self._selection.band_count)
+            self._traces.add(spread_db, self._now_s)
+        self._draw()
+
+    def action_move(self, steps: int) -> None:
+        self._select(self._selection.moved(steps))
+
+    def action_regroup(self, edit: str) -> None:
+        try:
+            require_mergeable(self.meter.design)
+            selection: Selection = getattr(self._selection, edit)()
+            self.meter.merge(selection.groups)
+        except Error as error:
+            self._say(str(error))
+            return
+        if self.feed.monitor:
+            self.feed.monitor.merge(selection.groups)
+        self._frozen, self._readings = False, self.meter.readings()
+        self._traces.drop_peaks()
+        self._select(selection)
+
+    def action_weighting(self) -> None:
+        self.meter.set_weighting({"Z": "A", "A": "C", "C": "Z"}[self.meter.weighting])
+        self._start_afresh()
+
+    def action_time_weighting(self) -> None:
+        self.meter.set_weighting(None, "slow" if self.meter.time_weighting == "fast" else "fast")
+        self._start_afresh()
+
+    def action_restart(self) -> None:
+        self.meter.restart()
+        self._clip_until_s = 0.0
+        self._start_afresh()
+
+    def action_channel(self) -> None:
+        if self.meter.channels > 1:
+            self._channel = (self._channel + 1) % self.meter.channels
+            self._traces.rows.clear()
+            self._start_afresh()
+
+    def action_solo(self) -> None:
+        if self.feed.monitor is None:
+            self._say("Solo needs a device with an output, and a bank whose bands can merge.")
+        elif not self._warned_of_feedback:
+            self._warned_of_feedback = True
+            self._say("A loudspeaker will feed back. Put on headphones, then press o again.")
+        else:
+            self._soloing, self._message_until_s = not self._soloing, 0.0
+            self._select(self._selection)
+
+    def action_scale(self, step_db: int) -> None:
+        self._top_db = int(np.clip(self._top_db + step_db - self._full_scale_db, -100, 20))
+        self._top_db += self._full_scale_db
+
+    def action_freeze(self) -> None:
+        self._frozen = not self._frozen
+
+    def action_help(self, may_open: bool = True) -> None:
+        self._help.display = may_open and not self._help.display
+
+    def action_picture(self) -> None:
+        name = time.strftime("rtbank-%Y%m%d-%H%M%S.svg")
+        try:
+            check_output(name, force=False)
+            with replacing(name) as temporary:
+                temporary.write_text(picture.svg(self._lines(), self.size.width), encoding="utf-8")
+        except Error as error:
+            self._say(str(error))
+        else:
+            self._say(f"Saved {name}")
+
+    def _lines(self) -> list[Strip]:
+        """The screen as it is, less the list of keys."""
+        lines = [Strip([])] * self.size.height
+        for part in (*self._rows.values(), self._chart):
+            lines[part.region.y : part.region.bottom] = part.render_lines(part.outer_size.region)
+        return lines
+
+    def _select(self, selection: Selection) -> None:
+        self._selection = selection
+        if self.feed.monitor:
+            self.feed.monitor.solo([selection.position] if self._soloing else [])
+
+    def _start_afresh(self) -> None:
+        self._frozen = False
+        self._traces.drop_peaks()
+
+    def _say(self, message: str) -> None:
+        self._message, self._message_until_s = message, self._now_s + MESSAGE_S
+
+    def _draw(self) -> None:
+        lights = {
+            "FROZEN": self._frozen,
+            "SOLO": self._soloing,
+            "REC": self.feed.recorder is not None,
+            "CLIP": self._now_s < self._clip_until_s,
+        }
+        message = self._message if self._now_s < self._message_until_s else ""
+        rows = self._rows
+        rows["title"].show(*analyser_parts.title(self.feed, self.bank_name, self._channel, lights))
+        rows["readout"].show(
+            *analyser_parts.readout(
+                self.meter, self._readings, self._channel, self._selection.position
+            )
+        )
+        rows["status"].show(*analyser_parts.status(self.feed, message))
+        rows["keys"].show(*analyser_parts.keys())
+        self._chart.show(self.meter.design, self._top_db, self._traces, self._selection)
