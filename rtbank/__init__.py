@@ -11,6 +11,7 @@ from rtbank_designs.support.errors import ArgumentError as ArgumentError
 from rtbank_designs.support.errors import BusyError as BusyError
 from rtbank_designs.support.errors import DesignError as DesignError
 from rtbank_designs.support.errors import DeviceError as DeviceError
+from rtbank_designs.support.errors import EffectError as EffectError
 from rtbank_designs.support.errors import Error as Error
 from rtbank_designs.support.errors import FileError as FileError
 

@@ -1,7 +1,7 @@
 """Every band at the input rate: split, merge, and sum back to audio."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -10,7 +10,7 @@ from rtbank.bands import BandProcessor, GroupsLike
 from rtbank.loading import DEFAULT_PRESET, DesignLike
 from rtbank.processor import kernel_module, linear_gains
 from rtbank_designs.base import BankDesign
-from rtbank_designs.groups import check_groups
+from rtbank_designs.groups import Groups, check_groups
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals, Weights
 from rtbank_designs.support.errors import ArgumentError, DesignError
@@ -18,6 +18,21 @@ from rtbank_kernels.engine import bank, mixer
 from rtbank_kernels.engine.entry import Entry
 from rtbank_kernels.native.handover import Mailbox
 from rtbank_kernels.native.kernel import Kernel, Taps
+
+
+class _Choice(NamedTuple):
+    """A bank's settings, which change together or not at all."""
+
+    groups: Groups
+    weights: Weights
+    gains: Reals
+    solo: list[int] | None
+
+
+class _Splitter(NamedTuple):
+    weights: Weights
+    entry: Entry
+    columns: int
 
 
 class Bank(BandProcessor):
@@ -51,9 +66,9 @@ class Bank(BandProcessor):
                 f"a Bank cannot run a {self.design.family} design, whose bands need a synthesis "
                 "side. Use rtbank.Subbands(design) or rtbank.Meter(design)"
             )
-        self._weights = self.design.band_weights()
+        weights = self.design.band_weights()
         self.analytic = bool(analytic)
-        if self.analytic and not np.iscomplexobj(self._weights):
+        if self.analytic and not np.iscomplexobj(weights):
             raise DesignError(
                 f"a {self.design.family} design has no analytic outputs. "
                 "Use a resonator or cascaded one, such as 'third-octave' or 'uniform-250hz'"
@@ -63,11 +78,15 @@ class Bank(BandProcessor):
             build_taps(self.design, self.dtype, self.analytic) for _ in range(self.channels)
         ]
         self._feeder = bank.build_feeder(self._taps)
-        self._gains: Reals = np.ones(self.band_count)
-        self._solo: list[int] | None = None
-        self._splitter: tuple[Entry, int] | None = None
-        self._mixes = Mailbox(self._audible_mix(), self._fade_frames)
+        self._splitter: _Splitter | None = None
+        groups = check_groups(None, self.design.band_count)
+        choice = _Choice(groups, weights, np.ones(len(groups)), None)
+        self._mixes = Mailbox(self._audible_mix(choice), self._fade_frames, choice)
         self._summer = Kernel(bank.sum_bands, bank.Summing(self._feeder, self._mixes))
+
+    @property
+    def groups(self) -> Groups:
+        return self._choice.groups
 
     @property
     def delay_samples(self) -> int:
@@ -77,7 +96,7 @@ class Bank(BandProcessor):
     def gains_db(self) -> Reals:
         """The gain of each output band."""
         with np.errstate(divide="ignore"):
-            return 20 * np.log10(self._gains)
+            return 20 * np.log10(self._choice.gains)
 
     def split(self, x: ArrayLike, *, out: Weights | None = None) -> Weights:
         """The output bands, without their gains: (frames, bands) or (frames, channels, bands).
@@ -86,7 +105,10 @@ class Bank(BandProcessor):
         the time that the system takes to clear fresh memory.
         """
         samples = self._check_audio(x)
-        entry, columns = self._splitter or self._make_splitter()
+        splitter, weights = self._splitter, self._choice.weights
+        if splitter is None or splitter.weights is not weights:
+            splitter = self._splitter = self._make_splitter(weights)
+        _, entry, columns = splitter
         if self.analytic:
             shape, dtype = (*samples.shape, columns // 2), np.result_type(self.dtype, np.complex64)
         else:
@@ -108,21 +130,20 @@ class Bank(BandProcessor):
         groups = check_groups(groups, self.design.band_count)
         weights = self.design.band_weights(groups)
         with self._control:
-            if groups == self._groups:
+            before = self._choice
+            if groups == before.groups:
                 return
-            gains = dict(zip(self._groups, self._gains, strict=True))
-            self._gains = np.array([gains.get(group, 1.0) for group in groups])
-            if self._solo is not None:
-                soloed = {self._groups[band] for band in self._solo}
-                self._solo = sorted(groups.index(group) for group in soloed if group in groups)
-            self._groups, self._weights, self._splitter = groups, weights, None
-            self._mixes.post(self._audible_mix())
+            kept = dict(zip(before.groups, before.gains, strict=True))
+            gains, solo = np.array([kept.get(group, 1.0) for group in groups]), None
+            if before.solo is not None:
+                soloed = {before.groups[band] for band in before.solo}
+                solo = sorted(groups.index(group) for group in soloed if group in groups)
+            self._choose(_Choice(groups, weights, gains, solo))
 
     def set_gains_db(self, gains_db: ArrayLike) -> None:
         """Set one gain for each output band, up to 120 dB; minus infinity mutes."""
         with self._control:
-            self._gains = linear_gains(gains_db, self.band_count)
-            self._mixes.post(self._audible_mix())
+            self._choose(self._choice._replace(gains=linear_gains(gains_db, self.band_count)))
 
     def solo(self, bands: Iterable[int] | None) -> None:
         """Let `process` return these output bands alone: [] is silence, None all of them.
@@ -136,11 +157,10 @@ class Bank(BandProcessor):
                 bands = sorted({checks.integer("a band", b, 0, self.band_count - 1) for b in bands})
             if bands is None or len(bands) > 1:
                 self._require_flat_sum()
-            self._solo = bands
-            self._mixes.post(self._audible_mix())
+            self._choose(self._choice._replace(solo=bands))
 
     def stream_kernel(self) -> Kernel:
-        if self._solo is None:
+        if self._choice.solo is None:
             self._require_flat_sum()
         return self._summer
 
@@ -151,21 +171,27 @@ class Bank(BandProcessor):
                 "sound. Use 'uniform-250hz' or 'masking-octave', or rtbank.Equalizer"
             )
 
-    def _audible_mix(self) -> mixer.Mix:
-        heard = slice(None) if self._solo is None else self._solo
-        weights = self._weights.real[:, heard] @ self._gains[heard]
+    @property
+    def _choice(self) -> _Choice:
+        choice: _Choice = self._mixes.note
+        return choice
+
+    def _choose(self, choice: _Choice) -> None:
+        self._mixes.post(self._audible_mix(choice), choice)
+
+    def _audible_mix(self, choice: _Choice) -> mixer.Mix:
+        heard = slice(None) if choice.solo is None else choice.solo
+        weights = choice.weights.real[:, heard] @ choice.gains[heard]
         return mixer.plan(self._taps[0], weights[:, None], len(self._feeder.samples))
 
-    def _make_splitter(self) -> tuple[Entry, int]:
-        with self._control:
-            parts = [self._weights.real, self._weights.imag][: 1 + self.analytic]
-            weights = np.stack(parts, axis=2).reshape(len(self._weights), -1)
-            mix = mixer.plan(self._taps[0], weights, len(self._feeder.samples))
-            stride = self.channels * mix.band_count
-            feeder = bank.fused(self._feeder, self._taps, weights, stride)
-            kernel = Kernel(bank.split, bank.Splitting(feeder, mix), sink=self.dtype)
-            self._splitter = self._make_entry(kernel, stride), mix.band_count
-            return self._splitter
+    def _make_splitter(self, weights: Weights) -> _Splitter:
+        parts = [weights.real, weights.imag][: 1 + self.analytic]
+        columns = np.stack(parts, axis=2).reshape(len(weights), -1)
+        mix = mixer.plan(self._taps[0], columns, len(self._feeder.samples))
+        stride = self.channels * mix.band_count
+        feeder = bank.fused(self._feeder, self._taps, columns, stride)
+        kernel = Kernel(bank.split, bank.Splitting(feeder, mix), sink=self.dtype)
+        return _Splitter(weights, self._make_entry(kernel, stride), mix.band_count)
 
 
 def _check_out(out: Weights, shape: tuple[int, ...], dtype: np.dtype[Any], x: Reals) -> Weights:

@@ -1,7 +1,5 @@
 """Processors in series."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack
 from itertools import pairwise
 
 from numpy.typing import ArrayLike
@@ -23,10 +21,10 @@ class Chain(Processor):
     def __init__(self, *processors: Processor, channels: int | None = None) -> None:
         if not processors or not all(isinstance(stage, Processor) for stage in processors):
             raise checks.refuse("processors", processors, "one or more rtbank processors")
-        super().__init__(processors[0].sample_rate, processors[0].channels)
+        super().__init__(processors[0].sample_rate, processors[0].channels, processors)
         checks.choice("channels", channels, (None, self.channels))
         self.processors = processors
-        if len(set(self._members())) < len(list(self._members())):
+        if len(set(self._inner)) < len(self._inner):
             raise ArgumentError(
                 "a processor is in this chain twice; use its copy() the second time"
             )
@@ -49,6 +47,12 @@ class Chain(Processor):
         return self.processors[-1].output_channels
 
     @property
+    def output_ears(self) -> tuple[str, ...]:
+        named = (stage.output_ears for stage in reversed(self.processors))
+        fitting = (e for e in named if len(e) == self.output_channels and "either" not in e)
+        return next(fitting, super().output_ears)
+
+    @property
     def makes_audio(self) -> bool:
         return any(stage.makes_audio for stage in self.processors)
 
@@ -63,25 +67,3 @@ class Chain(Processor):
 
     def stream_kernel(self) -> Kernel:
         return self._kernel
-
-    def claim(self) -> None:
-        with ExitStack() as undo:
-            for stage in self.processors:
-                stage.claim()
-                undo.callback(stage.release)
-            super().claim()
-            undo.pop_all()
-
-    def release(self) -> None:
-        super().release()
-        for stage in self.processors:
-            stage.release()
-
-    def _forget(self) -> None:
-        super()._forget()
-        for stage in self.processors:
-            stage._forget()
-
-    def _members(self) -> Iterator[Processor]:
-        for stage in self.processors:
-            yield from stage._members() if isinstance(stage, Chain) else [stage]

@@ -1,6 +1,7 @@
 """A minimum-phase equaliser that follows any curve."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,11 @@ from rtbank_kernels.native.kernel import Kernel
 RANGE_DB = (-120.0, 60.0)
 GLIDE_S = 0.02
 """How long a change takes. It is a period of 50 Hz, so that bass does not thump."""
+
+
+class _Fit(NamedTuple):
+    curve: Curve
+    weights: Reals
 
 
 class Equalizer(Processor):
@@ -47,31 +53,31 @@ class Equalizer(Processor):
             for _ in range(self.channels)
         ]
         self._feeder = bank.build_feeder(self._taps)
-        self._curve, self._weights, mix = self._fit(gains_db)
-        self._mixes = Mailbox(mix, round(GLIDE_S * self.sample_rate))
+        mix, fit = self._fit(gains_db)
+        self._mixes = Mailbox(mix, round(GLIDE_S * self.sample_rate), fit)
         self._kernel = Kernel(bank.sum_bands, bank.Summing(self._feeder, self._mixes))
 
     @property
     def gains_db(self) -> Curve:
         """The curve asked for: a mapping of Hz to dB, whose `at(freqs_hz)` interpolates."""
-        return self._curve
+        fit: _Fit = self._mixes.note
+        return fit.curve
 
     def set_gains_db(self, gains_db: Mapping[float, float]) -> None:
         """Glide to another curve, from any thread."""
-        curve, weights, mix = self._fit(gains_db)
+        mix, fit = self._fit(gains_db)
         with self._control:
-            self._mixes.post(mix)
-            self._curve, self._weights = curve, weights
+            self._mixes.post(mix, fit)
 
     def response(self, freqs_hz: ArrayLike) -> Complexes:
         """The complex response that is achieved, shape (freqs,)."""
-        return shaping.response(self._bank, self._weights, freqs_hz)
+        return shaping.response(self._bank, self._mixes.note.weights, freqs_hz)
 
     def stream_kernel(self) -> Kernel:
         return self._kernel
 
-    def _fit(self, gains_db: Mapping[float, float]) -> tuple[Curve, Reals, mixer.Mix]:
+    def _fit(self, gains_db: Mapping[float, float]) -> tuple[mixer.Mix, _Fit]:
         curve = Curve.checked("gains_db", gains_db, RANGE_DB)
         weights = shaping.fit(self._bank, curve.at)
         mix = mixer.plan(self._taps[0], np.expand_dims(weights, 1), len(self._feeder.samples))
-        return curve, weights, mix
+        return mix, _Fit(curve, weights)

@@ -35,6 +35,16 @@ class Readings(NamedTuple):
     total_max_db: Reals
 
 
+class _Choice(NamedTuple):
+    """A meter's settings, which change together or not at all."""
+
+    groups: Groups
+    bands: tuple[bank.Feeder, mixer.Mix]
+    weighting: str
+    time_weighting: str
+    sections: Reals
+
+
 class Meter(BandProcessor):
     """Measures each band's level. It only listens: in a `Chain` the audio passes on.
 
@@ -68,13 +78,14 @@ class Meter(BandProcessor):
         if full_scale_db_spl is not None:
             full_scale_db_spl = checks.number("full_scale_db_spl", full_scale_db_spl, -100, 300)
         self.full_scale_db_spl = full_scale_db_spl
-        self._weighting, self._time_weighting = check_weightings(weighting, time_weighting)
-        self._sections = sections(self._weighting, self.sample_rate)
+        weightings = self._checked(weighting, time_weighting)
         self._taps = [self._build_taps() for _ in range(self.channels)]
         self._chunk_frames = min(MAX_FRAMES, self.sample_rate // _CHUNKS_PER_S)
         self._feeder = bank.build_feeder(self._taps, self._chunk_frames)
-        self._bands = self._plan(self._groups)
-        self._mailbox = Mailbox(self._settings(np.zeros((self.channels, 4, self.band_count + 1))))
+        groups = check_groups(None, self.design.band_count)
+        choice = _Choice(groups, self._plan(groups), *weightings)
+        reading = np.zeros((self.channels, 4, len(groups) + 1))
+        self._mailbox = Mailbox(self._settings(choice, reading), note=choice)
         self._kernel = meter.build(self._mailbox)
 
     @property
@@ -82,14 +93,18 @@ class Meter(BandProcessor):
         return False
 
     @property
+    def groups(self) -> Groups:
+        return self._choice.groups
+
+    @property
     def weighting(self) -> str:
         """The frequency weighting in use."""
-        return self._weighting
+        return self._choice.weighting
 
     @property
     def time_weighting(self) -> str:
         """The time weighting in use."""
-        return self._time_weighting
+        return self._choice.time_weighting
 
     @property
     def unit(self) -> str:
@@ -143,32 +158,28 @@ class Meter(BandProcessor):
         checked = check_groups(groups, self.design.band_count)
         bands = self._plan(checked)
         with self._control:
-            before = {group: band for band, group in enumerate(self._groups)}
+            before = {group: band for band, group in enumerate(self.groups)}
             origins = np.array([*(before.get(group, -1) for group in checked), self.band_count])
             reading = self._reading()[..., origins] * (origins >= 0)
-            self._groups, self._bands = checked, bands
-            self._mailbox.post(self._settings(reading))
+            self._choose(self._choice._replace(groups=checked, bands=bands), reading)
 
     def set_weighting(
         self, weighting: str | None = None, time_weighting: str | None = None
     ) -> None:
         """Change either weighting. If that is a change, Leq and the maximum start again."""
         with self._control:
-            chosen = check_weightings(
-                self._weighting if weighting is None else weighting,
-                self._time_weighting if time_weighting is None else time_weighting,
+            before = self._choice
+            chosen = self._checked(
+                before.weighting if weighting is None else weighting,
+                before.time_weighting if time_weighting is None else time_weighting,
             )
-            if chosen != (self._weighting, self._time_weighting):
-                self._weighting, self._time_weighting = chosen
-                self._sections = sections(self._weighting, self.sample_rate)
-                self.restart()
+            if chosen[:2] != (before.weighting, before.time_weighting):
+                self._restart(_Choice(before.groups, before.bands, *chosen))
 
     def restart(self) -> None:
         """Start Leq and the maximum again. The filters and the time-weighted level go on."""
         with self._control:
-            reading = self._reading()
-            reading[:, [meter.ENERGY, meter.GREATEST, meter.FRAMES]] = 0
-            self._mailbox.post(self._settings(reading))
+            self._restart(self._choice)
 
     def stream_kernel(self) -> Kernel:
         return self._kernel
@@ -177,9 +188,26 @@ class Meter(BandProcessor):
         with self._control:
             return self._mailbox.latest.snapshot.read()[..., : self.band_count + 1]
 
-    def _settings(self, reading: Reals) -> meter.Settings:
-        time_constant_frames = TIME_CONSTANTS_S[self._time_weighting] * self.sample_rate
-        return meter.settings(*self._bands, self._sections, time_constant_frames, reading)
+    @property
+    def _choice(self) -> _Choice:
+        choice: _Choice = self._mailbox.note
+        return choice
+
+    def _checked(self, weighting: str, time_weighting: str) -> tuple[str, str, Reals]:
+        weighting, time_weighting = check_weightings(weighting, time_weighting)
+        return weighting, time_weighting, sections(weighting, self.sample_rate)
+
+    def _restart(self, choice: _Choice) -> None:
+        reading = self._reading()
+        reading[:, [meter.ENERGY, meter.GREATEST, meter.FRAMES]] = 0
+        self._choose(choice, reading)
+
+    def _choose(self, choice: _Choice, reading: Reals) -> None:
+        self._mailbox.post(self._settings(choice, reading), choice)
+
+    def _settings(self, choice: _Choice, reading: Reals) -> meter.Settings:
+        time_constant_frames = TIME_CONSTANTS_S[choice.time_weighting] * self.sample_rate
+        return meter.settings(*choice.bands, choice.sections, time_constant_frames, reading)
 
     def _build_taps(self) -> Taps:
         module = kernel_module(self.design)

@@ -2,11 +2,15 @@
 
 import copy
 import importlib
+import io
+import pickle
 import threading
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from types import ModuleType
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
+import numba
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -14,9 +18,9 @@ from rtbank.cache import cache_folder
 from rtbank_designs.base import Design
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals, Weights
-from rtbank_designs.support.errors import ArgumentError, BusyError
+from rtbank_designs.support.errors import ArgumentError, BusyError, Error
 from rtbank_kernels.engine.entry import Entry
-from rtbank_kernels.native import compiler, memory, packing
+from rtbank_kernels.native import compiler, memory, packing, vector
 from rtbank_kernels.native.kernel import Kernel
 
 MAX_CHANNELS = 1024
@@ -25,6 +29,9 @@ FADE_S = 0.005
 """How long an audible change of settings takes."""
 
 compiler.cache_root = cache_folder("kernels")
+
+_Result = TypeVar("_Result")
+_claiming = threading.Lock()
 
 
 def kernel_module(design: Design) -> ModuleType:
@@ -57,13 +64,18 @@ class Processor(ABC):
     One thread at a time may run a processor. Its settings and readings are for any thread.
     """
 
-    def __init__(self, sample_rate: int, channels: int) -> None:
+    _claim: "threading.Lock"
+
+    def __init__(self, sample_rate: int, channels: int, stages: Sequence["Processor"] = ()) -> None:
+        """`stages` are processors that this one runs, and claims, resets and copies with itself."""
+        if numba.config.DISABLE_JIT:
+            raise Error("NUMBA_DISABLE_JIT is set, but rtbank's kernels must be compiled. Unset it")
         self.sample_rate = checks.sample_rate(sample_rate)
         self.channels = checks.integer("channels", channels, 1, MAX_CHANNELS)
         self._invalid_samples = memory.state(1, np.int64)
         self._entry: Entry | None = None
-        self._running = threading.Lock()
-        self._control = threading.RLock()  # among controlling threads; the audio thread takes none
+        self._inner = tuple(member for stage in stages for member in stage._members())
+        self._make_locks()
 
     @abstractmethod
     def stream_kernel(self) -> Kernel:
@@ -77,6 +89,11 @@ class Processor(ABC):
     def output_channels(self) -> int:
         """Channels of audio that come out."""
         return self.channels
+
+    @property
+    def output_ears(self) -> tuple[str, ...]:
+        """The ear that each output channel is for: "left", "right" or "either"."""
+        return ("either",) * self.output_channels
 
     @property
     def makes_audio(self) -> bool:
@@ -103,20 +120,19 @@ class Processor(ABC):
 
     def reset(self) -> None:
         """Forget all past input. Settings stay."""
-        self.claim()
-        try:
-            self._forget()
-        finally:
-            self.release()
+        with (claim := threading.Lock()):
+            self.claim(claim)
+            try:
+                self._forget()
+            except KeyboardInterrupt:
+                self._forget()  # half a state is no state that the kernel could have reached
+                raise
 
     def copy(self) -> Self:
         """An independent processor with the same settings and state."""
-        self.claim()
-        try:
-            with self._control:
-                return copy.deepcopy(self)
-        finally:
-            self.release()
+        with (claim := threading.Lock()):
+            self.claim(claim)
+            return copy.deepcopy(self)
 
     def entry(self) -> Entry:
         """`stream_kernel`, ready for blocks of any length and content."""
@@ -124,41 +140,74 @@ class Processor(ABC):
             self._entry = self._make_entry(self.stream_kernel(), self.output_channels)
         return self._entry
 
-    def claim(self) -> None:
-        """Take the sole right to run this processor, until `release`."""
-        if not self._running.acquire(blocking=False):
-            raise BusyError(
-                f"this {type(self).__name__} is being run by a live stream or another thread. "
-                "Stop that first, or give each its own processor"
-            )
+    def claim(self, while_held: "threading.Lock | None" = None) -> None:
+        """Take the sole right to run this processor, until `release`.
+
+        Given a lock that the caller holds, the right lasts as long as that is held. A `with`
+        statement frees a lock wherever Ctrl-C falls, which no `finally` can promise.
+        """
+        if while_held is None:
+            while_held = threading.Lock()
+            while_held.acquire()
+        members = self._members()
+        with _claiming:
+            for member in members:
+                if member._claim.locked():
+                    raise BusyError(
+                        f"this {type(member).__name__} is being run by a live stream or another "
+                        "thread. Stop that first, or give each its own processor"
+                    )
+            for member in self._inner:
+                member._claim = while_held
+            self._claim = while_held
 
     def release(self) -> None:
         """Undo `claim`."""
-        self._running.release()
+        self._claim.release()
+
+    def __copy__(self) -> Self:
+        return self.copy()
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         twin = memo[id(self)] = object.__new__(type(self))
-        memo[id(self._running)], memo[id(self._control)] = threading.Lock(), threading.RLock()
-        vars(twin).update(copy.deepcopy(vars(self), memo))
+        state = _unchanged(self._members(), lambda: copy.deepcopy(self.__getstate__(), memo))
+        twin.__setstate__(state)
         return twin
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        file = io.BytesIO()
+        _StatePickler(file).dump(self.copy())
+        return _unpickle, (_memory_layout(), file.getvalue())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("_claim", "_control")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._make_locks()
+
+    def _make_locks(self) -> None:
+        self._claim = threading.Lock()
+        self._control = threading.RLock()  # among controlling threads; the audio thread takes none
+
+    def _members(self) -> tuple["Processor", ...]:
+        return (*self._inner, self)
 
     @property
     def _fade_frames(self) -> int:
         return round(FADE_S * self.sample_rate)
 
     def _forget(self) -> None:
-        with self._control:
-            packing.reset(list(vars(self).values()))
+        members = self._members()
+        _unchanged(members, lambda: packing.reset([list(vars(m).values()) for m in members]))
 
     def _make_entry(self, kernel: Kernel, sink_width: int) -> Entry:
         return Entry(kernel, self.channels, sink_width, self._invalid_samples)
 
     def _run(self, entry: Entry, samples: Reals, output: Weights | None) -> int:
-        self.claim()
-        try:
+        with (claim := threading.Lock()):
+            self.claim(claim)
             return entry.run(samples, output)
-        finally:
-            self.release()
 
     def _check_audio(self, x: ArrayLike) -> Reals:
         """`x` as C-contiguous float64, in the shape it came in."""
@@ -181,3 +230,34 @@ class Processor(ABC):
                 "Put frames first (x.T), or pass the right channels= to the constructor"
             )
         return np.ascontiguousarray(samples, dtype=np.float64)
+
+
+def _unchanged(processors: Sequence[Processor], action: Callable[[], _Result]) -> _Result:
+    """Run `action` while no other thread can change these processors' settings."""
+    if not processors:
+        return action()
+    with processors[0]._control:
+        return _unchanged(processors[1:], action)
+
+
+class _StatePickler(pickle.Pickler):
+    """Pickles a processor and its stages together, so that they go on sharing their state."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if not isinstance(value, Processor):
+            return NotImplemented
+        return object.__new__, (type(value),), value.__getstate__()
+
+
+def _memory_layout() -> str:
+    release = importlib.import_module("rtbank").__version__
+    return f"rtbank {release} with {vector.VECTOR_BYTES}-byte vectors"
+
+
+def _unpickle(layout: str, state: bytes) -> Any:
+    if layout != _memory_layout():
+        raise ArgumentError(
+            f"this processor was pickled by {layout}, and this is {_memory_layout()}. "
+            "Pickle its design and settings instead, and make the processor here"
+        )
+    return pickle.loads(state)

@@ -1,5 +1,6 @@
 """Analysis into bands at their own rates, and synthesis from them."""
 
+import threading
 from collections.abc import Iterable
 from fractions import Fraction
 from itertools import islice
@@ -74,7 +75,7 @@ class Subbands(Processor):
             self._syntheses(), schedule, self._synthesis_routes, self._invalid_samples
         )
         self._synthesis = Entry(collector, 0, self.channels, self._invalid_samples)
-        self._waiting: list[Weights] = [np.empty((0, self.channels), d) for d in self._band_dtypes]
+        self._waiting: dict[Any, Weights] = {}
         self._waiting_samples = memory.state(loaded.band_count, np.int64)  # so `reset` drops them
         self._max_waiting = np.array([int(MAX_LEAD_S * rate) for rate in loaded.band_rates])
 
@@ -120,14 +121,12 @@ class Subbands(Processor):
         """
         samples = self._check_audio(x)
         routes = self._analysis_routes
-        self.claim()
-        try:
+        with (claim := threading.Lock()):
+            self.claim(claim)
             layout = self._layout(int(routes.phase[0]), len(samples))
             values = np.empty(layout.size, self.dtype)
             np.add(layout.offsets_bytes, values.ctypes.data, out=routes.addresses)
             self._analysis.run(samples, None)
-        finally:
-            self.release()
         parts: list[Any] = [values[span] for span in layout.spans]
         if self._has_complex_bands:
             parts = [part.view(kind) for part, kind in zip(parts, self._band_dtypes, strict=True)]
@@ -141,13 +140,11 @@ class Subbands(Processor):
         are ahead of another band's wait for the next call, up to `MAX_LEAD_S` seconds of them.
         """
         given, flat = self._check_parts(parts)
-        self.claim()
-        try:
+        with (claim := threading.Lock()):
+            self.claim(claim)
             for band in np.flatnonzero(self._waiting_samples):
                 given[band] = np.concatenate([self._waiting[band], given[band]])
             output = self._synthesize(given)
-        finally:
-            self.release()
         return output[:, 0] if flat else output
 
     def _synthesize(self, parts: list[Weights]) -> Reals:
@@ -164,12 +161,17 @@ class Subbands(Processor):
                 "band out, pass zeros"
             )
         output = np.empty((end - phase, self.channels))
+        output[-1:] = np.nan  # until the kernel has run
+        waiting = {band: parts[band][-left[band] :].copy() for band in np.flatnonzero(left)}
         routes.addresses[:] = [part.ctypes.data for part in parts]
         routes.addresses[:] -= done * self.channels * self.dtype.itemsize
-        self._synthesis.run(output[:, :0], output)  # the source gives only the number of frames
-        for band in np.flatnonzero(left):
-            self._waiting[band] = parts[band][-left[band] :].copy()
-        self._waiting_samples[:] = left
+        try:
+            self._synthesis.run(output[:, :0], output)  # the source gives only the number of frames
+            self._waiting, self._waiting_samples[:] = waiting, left
+        except KeyboardInterrupt:
+            if not np.isnan(output[-1:]).any():  # or the bands would be out of step from now on
+                self._waiting, self._waiting_samples[:] = waiting, left
+            raise
         return output
 
     def _layout(self, phase: int, frames: int) -> _Layout:

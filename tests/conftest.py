@@ -18,7 +18,16 @@ def rng():
 
 @pytest.fixture(scope="session")
 def audio_folder():
-    folder = os.environ.get("RTBANK_TEST_AUDIO")
+    return _folder_named_by("RTBANK_TEST_AUDIO", "test recordings")
+
+
+@pytest.fixture(scope="session")
+def shared_folder():
+    return _folder_named_by("RTBANK_TEST_SHARED", "microphone files and tables")
+
+
+def _folder_named_by(variable, content):
+    folder = os.environ.get(variable)
     if not folder or not Path(folder).is_dir():
-        pytest.skip("RTBANK_TEST_AUDIO does not name the folder of test recordings")
+        pytest.skip(f"{variable} does not name the folder of {content}")
     return Path(folder)

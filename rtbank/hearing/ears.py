@@ -59,7 +59,6 @@ class EarProcessor(Processor):
         self._full_scale_db_spl = checks.number("full_scale_db_spl", full_scale_db_spl, 0, 300)
         self._ceiling_dbfs = checks.number("ceiling_dbfs", ceiling_dbfs, *CEILING_RANGE_DBFS)
         self._bands = compression.detectors(self.sample_rate)
-        self._volume_db, self._bypass = 0.0, False
         self._limited_samples = memory.state(1, np.int64)
 
     def _targets_by(self, rule: Callable[[Curve], GainTable]) -> tuple[GainTable, ...]:
@@ -83,7 +82,7 @@ class EarProcessor(Processor):
         limiters = [
             limiter.build(steps / _STEPS_16_BIT, rate, self._limited_samples) for _ in built
         ]
-        self._mix = Mailbox(ears.Mix(1.0, 0.0), round(GLIDE_S * rate))
+        self._mix = Mailbox(ears.Mix(1.0, 0.0), round(GLIDE_S * rate), note=(0.0, False))
         self._kernel = ears.build(
             [kernel for kernel, _ in built], limiters, self.channels, self._mix
         )
@@ -94,6 +93,10 @@ class EarProcessor(Processor):
     @property
     def output_channels(self) -> int:
         return len(self.ears)
+
+    @property
+    def output_ears(self) -> tuple[str, ...]:
+        return self.ears
 
     @property
     def delay_samples(self) -> int:
@@ -133,28 +136,27 @@ class EarProcessor(Processor):
     @property
     def volume_db(self) -> float:
         """See `set_volume_db`."""
-        return self._volume_db
+        return float(self._mix.note[0])
 
     @property
     def bypass(self) -> bool:
         """See `set_bypass`."""
-        return self._bypass
+        return bool(self._mix.note[1])
 
     def set_volume_db(self, volume_db: float) -> None:
         """Glide to a gain of -200 to 120 dB between the bands and the limiter, from any thread."""
         with self._control:
-            self._volume_db = checks.number("volume_db", volume_db, *VOLUME_RANGE_DB)
-            self._post()
+            self._post(checks.number("volume_db", volume_db, *VOLUME_RANGE_DB), self.bypass)
 
     def set_bypass(self, bypass: bool) -> None:
         """Glide to or from the plain input, from any thread. Volume and limiter still apply."""
         with self._control:
-            self._bypass = bool(checks.choice("bypass", bypass, (False, True)))
-            self._post()
+            self._post(self.volume_db, bool(checks.choice("bypass", bypass, (False, True))))
 
-    def _post(self) -> None:
-        volume = 10 ** (self._volume_db / 20)
-        self._mix.post(ears.Mix(0.0, volume) if self._bypass else ears.Mix(volume, 0.0))
+    def _post(self, volume_db: float, bypass: bool) -> None:
+        volume = 10 ** (volume_db / 20)
+        mix = ears.Mix(0.0, volume) if bypass else ears.Mix(volume, 0.0)
+        self._mix.post(mix, note=(volume_db, bypass))
 
     def _readings(self) -> Reals:
         with self._control:

@@ -10,7 +10,7 @@ import numpy as np
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import ArgumentError
 
-MIN_SAMPLE_RATE = 1_000
+MIN_SAMPLE_RATE = 100
 MAX_SAMPLE_RATE = 768_000
 
 _Choice = TypeVar("_Choice")

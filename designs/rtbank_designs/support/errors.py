@@ -21,5 +21,9 @@ class DeviceError(Error, OSError):
     """An audio device is missing, refuses its settings or has gone."""
 
 
+class EffectError(Error, RuntimeError):
+    """The function of a `BandEffect` or `GainEffect` cannot be compiled, or failed as it ran."""
+
+
 class BusyError(Error, RuntimeError):
     """A processor is already being run by a live stream or by another thread."""

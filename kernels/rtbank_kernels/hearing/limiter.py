@@ -43,7 +43,8 @@ def _limit(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int)
     peak, decay, newer, older = levels[0], levels[1], levels[2], levels[3]
     scale, limited = 1 / (_UNITY * len(cuts)), 0
     for frame in range(frames):
-        size = abs(source[frame])
+        sample = source[frame] if abs(source[frame]) < np.inf else 0.0  # NaN fails this too
+        size = abs(sample)
         age = age + 1 if overload_left > 0 else 0
         hold_left, overload_left = hold_left - 1, overload_left - 1
         if size > _NEAR * max(peak, ceiling):
@@ -54,7 +55,7 @@ def _limit(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int)
         peak = max(peak * decay if hold_left < 0 else peak, max(newer, older))
         cut = int(_UNITY) - int(_UNITY * ceiling / peak) if peak > ceiling else 0
         cut_sum += cut - cuts[position]
-        cuts[position], delayed[position] = cut, source[frame]
+        cuts[position], delayed[position] = cut, sample
         position += 1
         if position == len(cuts):
             position, older, newer = 0, newer, 0.0

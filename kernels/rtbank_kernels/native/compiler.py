@@ -5,18 +5,31 @@ import hashlib
 import logging
 import os
 import re
+import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding
 from numba import types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
 cache_root: Path | None = None
 """The folder for compiled code. With None, or one that is not writable, nothing is cached."""
+
+CPU_FEATURES: str = (
+    get_host_cpu_features() if numba.config.CPU_FEATURES is None else numba.config.CPU_FEATURES
+)
+TARGET = (
+    binding.get_process_triple(),
+    numba.config.CPU_NAME or binding.get_host_cpu_name(),
+    CPU_FEATURES,
+)
+"""What code is compiled for. Computers that share a cache must not load each other's code."""
 
 # Without numba's runtime (_nrt), code that would allocate does not compile.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
@@ -80,12 +93,16 @@ def _compile_cached(function: Callable[..., Any], signature: Any, folder: Path) 
 
 
 def _cache_folder(function: Callable[..., Any], signature: Any) -> Path | None:
-    """One folder per signature and source: numba misses a change to a callee in another file."""
+    """One folder for each signature, target and source.
+
+    numba misses a change to a callee in another file, and processes that fill one folder at once
+    can leave its index pointing at each other's code.
+    """
     path = Path(function.__code__.co_filename)
     if cache_root is None or not path.is_relative_to(_PACKAGE):
         return None
     try:
-        key = hashlib.sha256(f"{signature} {numba.__version__} {numba.config.CPU_NAME}".encode())
+        key = hashlib.sha256(f"{signature} {numba.__version__} {sys.version} {TARGET}".encode())
         for source in sorted(_sources(path)):
             key.update(source.encode())
         folder = (

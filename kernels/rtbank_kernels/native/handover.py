@@ -1,12 +1,13 @@
 """Wait-free ways between a controlling thread and the audio thread.
 
 Settings go in through a `Mailbox`. Readings come out through a `Snapshot`, audio through a `Ring`.
+
+Ctrl-C can stop Python between any two lines, but not inside a native call. So each step that a
+controlling thread takes is one native call, which also does all the bookkeeping that goes with it.
 """
 
-import copy
 import ctypes
 import functools
-from collections import deque
 from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -22,28 +23,47 @@ from rtbank_kernels.native.memory import Array
 
 _Settings = TypeVar("_Settings")
 
-_OFFERED, _CURRENT, _PREVIOUS = range(3)
+# The kernel's side of a mailbox, then the poster's record of what the kernel may be reading.
+_OFFERED, _CURRENT, _PREVIOUS, _LATEST, _TAKEN, _TAKEN_BEFORE = range(6)
 _FADE_LEFT, _STARTED = range(2)
 _MIDDLE, _WRITING, _READING = range(3)
 _FRESH = 4
 _WRITTEN, _READ, _DROPPED = range(3)
 
 
-def _swap(words: Samples, index: int, value: int, write: int) -> int:
-    return exchange(words, index, value) if write else load_acquire(words, index)
-
-
 @functools.cache
-def _native_swap() -> Any:
-    word = types.int64
-    address = compiled(_swap, word(types.CPointer(word), word, word, word)).address
+def _native(step: Callable[[Samples, int], int]) -> Any:
+    address = compiled(step, types.int64(types.CPointer(types.int64), types.int64)).address
     # PYFUNCTYPE keeps the GIL: beside a busy thread, getting it back would take milliseconds.
-    return ctypes.PYFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, *[ctypes.c_int64] * 3)(address)
+    return ctypes.PYFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)(address)
 
 
-def _atomic(words: Array, index: int, value: int | None = None) -> int:
-    """From Python: read a word with acquire order, or exchange it for `value`."""
-    return int(_native_swap()(words.ctypes.data, index, value or 0, value is not None))
+def _take(step: Callable[[Samples, int], int], words: Array, value: int = 0) -> int:
+    """From Python: run `step` natively on `words`."""
+    return int(_native(step)(words.ctypes.data, value))
+
+
+def _offer(addresses: Samples, address: int) -> int:
+    was_taken = exchange(addresses, _OFFERED, address) == 0
+    if was_taken:  # the kernel reads at most the last two that it took
+        addresses[_TAKEN_BEFORE], addresses[_TAKEN] = addresses[_TAKEN], addresses[_LATEST]
+    addresses[_LATEST] = address
+    return 0
+
+
+def _turn_to_latest(roles: Samples, unused: int) -> int:
+    roles[_READING] = exchange(roles, _MIDDLE, roles[_READING]) & ~_FRESH
+    return 0
+
+
+def _free_until(counts: Samples, frame: int) -> int:
+    exchange(counts, _READ, frame)
+    return load_acquire(counts, _WRITTEN)
+
+
+class _Post(NamedTuple):
+    packed: packing.Packed
+    note: Any
 
 
 class _Slots(NamedTuple):
@@ -61,47 +81,59 @@ class Mailbox(packing.Native, Generic[_Settings]):
     kernel, `receive` takes the latest, `current` and `previous` read them, and `fade_share` gives
     the share of `current` for a frame. Posts that arrive during a fade wait for its end; only the
     last is taken. One thread at a time may post.
+
+    A `note` is what the settings were made from, such as gains in dB. A processor that reads its
+    settings back from there cannot disagree with its kernel, however a setter ended.
     """
 
-    def __init__(self, settings: _Settings, fade_frames: int = 0) -> None:
+    def __init__(self, settings: _Settings, fade_frames: int = 0, note: Any = None) -> None:
         first = packing.Packed(settings)
-        # The kernel reads at most the last two that it took, so older ones can be let go.
-        self._taken = deque([first], maxlen=2)
-        self._offered: packing.Packed | None = None
-        addresses = memory.constant([0, first.address, first.address], np.int64)
+        self._type = first.numba_type
+        self._posts = {first.address: _Post(first, note)}
+        addresses = memory.constant([0, *[first.address] * 5], np.int64)
         self._slots = _Slots(addresses, memory.state(2, np.int64), fade_frames, settings)
 
     @property
     def latest(self) -> _Settings:
         """The settings posted last."""
-        settings: _Settings = (self._offered or self._taken[-1]).value
+        settings: _Settings = self._latest_post().packed.value
         return settings
 
-    def post(self, settings: _Settings) -> None:
+    @property
+    def note(self) -> Any:
+        """The note posted with them."""
+        return self._latest_post().note
+
+    def post(self, settings: _Settings, note: Any = None) -> None:
         """Offer `settings` to the kernel."""
-        packed = packing.Packed(settings)
-        if packed.numba_type != self._taken[0].numba_type:
+        packed, addresses = packing.Packed(settings), self._slots.addresses
+        if packed.numba_type != self._type:
             raise TypeError(f"settings changed type to {packed.numba_type}")
-        was_taken = _atomic(self._slots.addresses, _OFFERED, packed.address) == 0
-        if was_taken and self._offered:
-            self._taken.append(self._offered)
-        self._offered = packed
+        self._posts[packed.address] = _Post(packed, note)  # held before the kernel can see it
+        _take(_offer, addresses, packed.address)
+        self._posts = {address: self._posts[address] for address in addresses[_LATEST:].tolist()}
 
     def lowered(self) -> _Slots:
         return self._slots
 
     def reset(self) -> None:
-        packing.reset([self._slots.fade, *(packed.value for packed in self._held())])
+        packing.reset([self._slots.fade, *(post.packed.value for post in self._posts.values())])
 
-    def _held(self) -> list[packing.Packed]:
-        return [*self._taken, self._offered] if self._offered else [*self._taken]
+    def _latest_post(self) -> _Post:
+        post = None
+        while post is None:  # only if another thread posts between the two look-ups
+            post = self._posts.get(self._slots.addresses.item(_LATEST))
+        return post
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Mailbox[_Settings]":
-        twin = object.__new__(type(self))
-        twin.__dict__ = copy.deepcopy(self.__dict__, memo)
-        moved = {a.address: b.address for a, b in zip(self._held(), twin._held(), strict=True)}
-        twin._slots.addresses[:] = [moved.get(address, 0) for address in self._slots.addresses]
-        return twin
+    def __getstate__(self) -> tuple[_Slots, dict[int, _Post]]:
+        return self._slots, self._posts
+
+    def __setstate__(self, state: tuple[_Slots, dict[int, _Post]]) -> None:
+        self._slots, by_old_address = state
+        self._posts = {post.packed.address: post for post in by_old_address.values()}
+        addresses = self._slots.addresses
+        addresses[:] = [old and by_old_address[old].packed.address for old in addresses.tolist()]
+        self._type = self._latest_post().packed.numba_type
 
 
 def _read_like(typing_context: Any, address: Any, example: Any) -> Any:
@@ -180,7 +212,7 @@ class Snapshot(packing.Native):
         """A copy of the values published last."""
         copies, roles = self._buffers
         if roles[_MIDDLE] & _FRESH:
-            roles[_READING] = _atomic(roles, _MIDDLE, int(roles[_READING])) & ~_FRESH
+            _take(_turn_to_latest, roles)
         return np.array(copies[roles[_READING]])
 
     def lowered(self) -> _Copies:
@@ -220,11 +252,11 @@ class Ring(packing.Native):
     def pop(self) -> Array:
         """All frames that are waiting, shape (frames, channels)."""
         samples, counts = self._frames
-        written = _atomic(counts, _WRITTEN)
+        written = _take(_free_until, counts, int(counts[_READ]))
         waiting: Array = np.asarray(samples)[
             np.arange(counts[_READ], written) % max(len(samples), 1)
         ]
-        _atomic(counts, _READ, written)
+        _take(_free_until, counts, written)
         return waiting
 
     def lowered(self) -> _Frames:

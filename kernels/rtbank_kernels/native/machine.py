@@ -1,10 +1,9 @@
 """The few processor instructions that numba lacks: atomics, a clock and flush-to-zero."""
 
-import platform
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -12,9 +11,8 @@ from numba.extending import intrinsic
 from rtbank_kernels.native.kernel import Samples, element_address
 from rtbank_kernels.native.memory import Array
 
-ARCHITECTURE = {"amd64": "x86_64", "arm64": "aarch64"}.get(
-    platform.machine().lower(), platform.machine().lower()
-)
+# The process's, not the computer's: an x64 Python also runs on Windows for ARM.
+ARCHITECTURE = binding.get_process_triple().partition("-")[0].replace("arm64", "aarch64")
 FLUSH_BITS = {"x86_64": 0x8040, "aarch64": 1 << 24}.get(ARCHITECTURE, 0)
 """The bits of the floating-point mode that make subnormal numbers zero."""
 

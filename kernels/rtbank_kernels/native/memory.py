@@ -23,10 +23,17 @@ class Aligned(np.ndarray[Any, np.dtype[Any]]):
         raw.fill(0)  # touch each page now, so that the audio thread takes no page fault
         return cls(shape, dtype, raw, -raw.ctypes.data % _CACHE_LINE_BYTES)
 
-    def __deepcopy__(self, memo: Any) -> Self:
-        twin = self.zeros(self.shape, self.dtype)
-        twin[...] = self
+    @classmethod
+    def holding(cls, values: Array) -> Self:
+        twin = cls.zeros(values.shape, values.dtype)
+        twin[...] = values
         return twin
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self.holding(self)
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return self.holding, (np.asarray(self),)
 
 
 class State(Aligned):

@@ -8,21 +8,19 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike
 
+from rtbank_kernels.native.compiler import CPU_FEATURES
 from rtbank_kernels.native.kernel import element_address
 
 Vector = Any
 
-_FEATURES = numba.config.CPU_FEATURES
-_FEATURES = (get_host_cpu_features() if _FEATURES is None else _FEATURES).split(",")
+_FEATURES = CPU_FEATURES.split(",")
 VECTOR_BYTES = 64 if "+avx512f" in _FEATURES else 32 if "+avx" in _FEATURES else 16
 REGISTER_COUNT = 32 if "+avx512f" in _FEATURES or "+neon" in _FEATURES else 16
 

@@ -1,5 +1,7 @@
 """The limiter alone."""
 
+import ctypes
+
 import numpy as np
 import pytest
 
@@ -52,3 +54,17 @@ def test_a_long_overload_is_let_go_slowly():
     gains = limited(x)[0][9600:] / 0.1
     after_ms = np.array([20, 75, 150])
     assert gains[48 * after_ms] == pytest.approx([0.1, 0.1 * np.e, 1], rel=0.03)
+
+
+def test_what_an_earlier_stage_spoiled_comes_out_as_zero():
+    x = 3 * sine(1000, 256)
+    spoiled, y, expected = x.copy(), np.empty(256), np.empty(256)
+    spoiled[[20, 70, 90]], x[[20, 70, 90]] = [np.nan, np.inf, -np.inf], 0
+    for source, sink in [(spoiled, y), (x, expected)]:
+        code, arguments = (
+            kernel := limiter.build(1.0, 48_000, memory.state(1, np.int64))
+        ).lowered()
+        run = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 3, ctypes.c_int64)(code)
+        run(arguments, source.ctypes.data, sink.ctypes.data, 256)  # an Entry would clean it first
+        assert kernel.arguments.limited_samples[0] > 0
+    np.testing.assert_array_equal(y, expected)

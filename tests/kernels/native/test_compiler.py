@@ -1,0 +1,49 @@
+"""The cache of compiled code, and environments in which numba is set up differently."""
+
+import os
+import platform
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from rtbank_kernels.engine import entry
+from rtbank_kernels.families import resonator
+from rtbank_kernels.native import compiler, machine
+from tests.support.commands import command_line
+
+
+def test_another_processor_gets_another_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(compiler, "cache_root", tmp_path)
+    triple, name, features = compiler.TARGET
+    folders = set()
+    for target in [(triple, name, features), (triple, "other", features), (triple, name, "+other")]:
+        monkeypatch.setattr(compiler, "TARGET", target)
+        folders.add(compiler._cache_folder(entry._enter, "signature"))
+    assert len(folders - {None}) == 3
+
+
+def test_the_key_covers_what_a_kernel_imports_from_other_folders():
+    def text(module):
+        return Path(module.__file__).read_text(encoding="utf-8")
+
+    sources = compiler._sources(Path(resonator.__file__))
+    assert {text(resonator.loop), text(machine)} <= sources
+    assert text(entry) not in sources
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="pretends to be x64 on ARM")
+def test_code_is_made_for_the_process_and_not_for_the_computer():
+    script = (
+        "import platform; platform.machine = lambda: 'ARM64'\n"
+        "from rtbank_kernels.native import machine; print(machine.ARCHITECTURE)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "x86_64"
+
+
+def test_a_disabled_compiler_is_named():
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    run = subprocess.run(command_line("demo"), env=environment, capture_output=True, text=True)
+    assert run.returncode == 1
+    assert run.stderr.startswith("rtbank: error: NUMBA_DISABLE_JIT")
