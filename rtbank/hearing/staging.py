@@ -19,6 +19,7 @@ LIVE_FULL_SCALE_DB_SPL = 100.0
 _SPEECH_DB_SPL = 65.0
 _LIVE_START_GAIN_DB = 10.0
 _TRIAL_VOLUME_DB = -150.0  # low enough that the limiter leaves any peak as it is
+_TRIAL_LEVELS_DB_SPL = range(0, 125, 5)
 _FLOOR = 1e-20
 
 
@@ -76,14 +77,26 @@ def rig_for_device(
     assumed_db_spl = LIVE_FULL_SCALE_DB_SPL if scale_db_spl is None else scale_db_spl
     rig = setup.rig(sample_rate, channels, ears or "both", assumed_db_spl)
     if volume_db is None:
-        most_db = max(target.gains_db(rig.aid.centers_hz).max() for target in rig.aid.targets)
-        volume_db = 0.0 if setup.simulate_loss else min(round(_LIVE_START_GAIN_DB - most_db), 0)
+        volume_db = min(math.floor(_LIVE_START_GAIN_DB - _most_gain_db(rig)), 0)
     rig.set_volume_db(volume_db)
     note(
         f"the input's full scale is taken as {assumed_db_spl:g} dB SPL, and the volume starts at "
         f"{volume_db:g} dB. Set these with --calibration and --volume"
     )
     return rig
+
+
+def _most_gain_db(rig: Rig) -> float:
+    """The greatest gain of the whole chain that a listener hears, at any level and frequency."""
+    freqs_hz, gains_db = rig.aid.centers_hz, []
+    for aided, heard in zip(rig.aid.targets, rig.last.targets, strict=True):
+        for level_db_spl in _TRIAL_LEVELS_DB_SPL:
+            aid_db = aided.gains_db(freqs_hz, level_db_spl)
+            if rig.last is not rig.aid:
+                bands = zip(freqs_hz, level_db_spl + aid_db, strict=True)
+                aid_db = aid_db + [heard.gains_db([f], level).item() for f, level in bands]
+            gains_db.append(aid_db.max())
+    return float(max(gains_db))
 
 
 def _level_dbfs(source: str, progress: Progress | None) -> float:
