@@ -1,45 +1,135 @@
-"""Reads frequencies and ranges as people type them."""
+"""Reads numbers, units and ranges as people type them. Every command uses this one parser."""
 
+import math
 import re
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import NamedTuple
 
 from rtbank_designs.support.errors import ArgumentError
 
-_FREQUENCY = re.compile(r"(\d+\.?\d*|\.\d+)(e\d{1,2})?\s*(k)?(?:hz)?", re.IGNORECASE)
-_DECIBELS = re.compile(r"\s*([-+]?\d+(?:[.,]\d*)?)\s*(?:db\s*(?:spl)?)?", re.IGNORECASE)
+_MAX_LENGTH = 40
+_LOWEST_AUDIBLE_HZ = 20
 _DASH = re.compile("[-\u2010-\u2015\u2212]")  # word processors replace the hyphen
+_NUMBER = r"[-+]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,3})?|inf|nan)"
+_QUANTITY = re.compile(f"({_NUMBER})([a-z\u03bc()]*)", re.ASCII)
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+
+
+class Unit(NamedTuple):
+    """What a number measures, and each suffix that may follow it, in lower case."""
+
+    noun: str
+    example: str
+    suffixes: dict[str, Decimal | int]
+    """How many of the unit each suffix stands for."""
+    may_be_thousands: bool = True
+    """Whether 1,000 could mean a thousand. If so it is refused, as it could also mean one."""
+
+
+_SECONDS: dict[str, Decimal | int] = {
+    **dict.fromkeys(["us", "\u03bcs"], Decimal("1e-6")),
+    **dict.fromkeys(["ms", "msec"], Decimal("1e-3")),
+    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1),
+    **dict.fromkeys(["m", "min", "mins", "minute", "minutes"], 60),
+    **dict.fromkeys(["h", "hr", "hour", "hours"], 3600),
+    **dict.fromkeys(["d", "day", "days"], 86_400),
+}
+
+NUMBER = Unit("a number", "12 or 0.5", {})
+HZ = Unit("a frequency", "500, 31.5 or 2k", {"hz": 1, "k": 1000, "khz": 1000})
+SECONDS = Unit("a time", "1.5, 100ms, 15min or 1h", _SECONDS)
+MILLISECONDS = Unit("a time", "5, 5ms or 0.1s", {k: 1000 * v for k, v in _SECONDS.items()})
+FRAMES = Unit("a number of samples", "256", {"frames": 1, "samples": 1})
+DB = Unit("a number of dB", "-6 or 12dB", {"db": 1}, False)
+DBFS = Unit("a level in dBFS", "-1 or -1dBFS", {"db": 1, "dbfs": 1}, False)
+DB_SPL = Unit("a level in dB SPL", "94 or 94dB", {"db": 1, "dbspl": 1, "db(spl)": 1}, False)
+
+
+def quantity(text: str, unit: Unit) -> float:
+    """A number such as 2k, -6 dB, 100ms or 22,5, in `unit`. The caller checks its range."""
+    match = _match(text)
+    if not match or (match[2] and match[2] not in unit.suffixes):
+        raise ArgumentError(f"{text!r:.60} is not {unit.noun}. Write it like {unit.example}")
+    if unit.may_be_thousands and _THOUSANDS.fullmatch(match[1]):
+        whole, point = match[1].replace(",", ""), match[1].replace(",", ".")
+        raise ArgumentError(f"{text!r} can be read in two ways. Write {whole} or {point}")
+    return float(Decimal(match[1].replace(",", ".")) * unit.suffixes.get(match[2], 1))
+
+
+def whole_number(text: str, unit: Unit = NUMBER) -> int:
+    """A `quantity` that has no fraction, such as 44.1k."""
+    value = quantity(text, unit)
+    if not value.is_integer():
+        raise ArgumentError(f"{text!r} is not a whole number")
+    return int(value)
+
+
+def bands_per_octave(text: str) -> int:
+    """3, or the width of such a band: 1/3."""
+    return whole_number(re.sub(r"^\s*1\s*/", "", text))
 
 
 def frequency_hz(text: str) -> float:
     """A frequency such as 500, 31.5Hz, 2k or 2.5 kHz."""
-    match = _FREQUENCY.fullmatch(text.strip())
-    if not match or len(text) > 40:
-        raise ArgumentError(f"{text!r:.60} is not a frequency. Write it like 500, 31.5 or 2k")
-    return float(f"{match[1]}e{int((match[2] or 'e0')[1:]) + (3 if match[3] else 0)}")
+    freq_hz = quantity(text, HZ)
+    if not 0 <= freq_hz < math.inf:
+        raise ArgumentError(f"{text!r} is not a frequency. Write it like {HZ.example}")
+    return freq_hz
 
 
-def ranges_hz(text: str) -> list[tuple[float, float]]:
+def duration_s(text: str) -> float:
+    """A time such as 90, 1.5min, 1h30m or 1:30."""
+    if clock := re.fullmatch(r"(?:(\d{1,4}):)?(\d{1,4}):([0-5]\d(?:\.\d{1,9})?)", text.strip()):
+        return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + float(clock[3])
+    parts = re.findall(r"[\d.]+ ?[a-z]+ ?", text.strip().lower()[:_MAX_LENGTH])
+    is_sum = len(parts) > 1 and "".join(parts) == text.strip().lower() and not _match(text)
+    return sum(quantity(part, SECONDS) for part in (parts if is_sum else [text]))
+
+
+def items(texts: str | Sequence[str]) -> list[str]:
+    """The entries of a list between commas or semicolons, or of several such lists."""
+    joined = texts if isinstance(texts, str) else ",".join(text.strip(",; ") for text in texts)
+    return [item.strip() for item in re.split("[,;]", joined.strip("[],; "))]
+
+
+def ranges_hz(texts: str | Sequence[str]) -> list[tuple[float, float]]:
     """Ranges such as 0-500,500-2k. A lone frequency is the band centred there."""
-    ranges = []
-    for part in text.strip(", ").split(","):
-        limits = _DASH.split(part)
-        try:
-            low, high = frequency_hz(limits[0]), frequency_hz(limits[-1])
-        except ArgumentError:
-            limits = []
-        if len(limits) not in (1, 2) or low > high:
-            raise ArgumentError(
-                f"{part!r:.60} is not a frequency range. Write low-high, like 0-500,500-2k,2k-8k"
-            )
-        ranges.append((low, high))
-    return ranges
+    return [_range_hz(item) for item in items(texts)]
 
 
-def merge_hz(text: str | None) -> list[tuple[float, float]] | None:
-    """The value of `--merge`."""
-    return None if text is None else ranges_hz(text)
+def merge_hz(texts: str | Sequence[str] | None) -> list[tuple[float, float]] | None:
+    """The value of `--merge`, given once or more."""
+    return None if texts is None else ranges_hz(texts)
 
 
 def calibration(text: str | None) -> float | str | None:
-    """The value of `--calibration`: a number of dB, or else a path."""
-    match = _DECIBELS.fullmatch(text or "")
-    return float(match[1].replace(",", ".")) if match else text
+    """The value of `--calibration`: a number of dB, or else a word or a path."""
+    try:
+        return quantity(text or "", DB_SPL)
+    except ArgumentError:
+        return text
+
+
+def _match(text: str) -> re.Match[str] | None:
+    """The number and its suffix. A space may stand anywhere but inside the number."""
+    if len(text) > _MAX_LENGTH or re.search(r"[\d.,]\s+[\d.,]", text):
+        return None
+    return _QUANTITY.fullmatch("".join(_DASH.sub("-", text).casefold().split()))
+
+
+def _range_hz(text: str) -> tuple[float, float]:
+    limits = _DASH.split(text)
+    try:
+        low, high = frequency_hz(limits[0]), frequency_hz(limits[-1])
+    except ArgumentError:
+        limits = []
+    if len(limits) not in (1, 2) or low > high or re.match(r"0\d\d", text):  # from 1,000
+        raise ArgumentError(
+            f"{text!r:.60} is not a frequency range. Write low-high, like 0-500,500-2k,2k-8k"
+        )
+    # In 1-4kHz the unit is for both, but not in 500-2k or 20-20k.
+    shares_unit = not re.search("[kh]", limits[0].lower()) and "k" in limits[-1].lower()
+    if shares_unit and low < _LOWEST_AUDIBLE_HZ and 1000 * low <= high:
+        low = frequency_hz(limits[0] + "k")
+    return low, high

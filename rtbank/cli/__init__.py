@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import rtbank
-from rtbank.cli import terminal
+from rtbank.cli import terminal, typed
 from rtbank.cli.startup import command_process
 from rtbank_designs.support.errors import Error
 
@@ -80,7 +80,7 @@ def _application(chosen: str) -> typer.core.TyperGroup:
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            app.command(name, short_help=summary)(command or _not_first)
+            app.command(name, short_help=summary, cls=typed.Command)(command or _not_first)
     return typer.main.get_group(app)
 
 

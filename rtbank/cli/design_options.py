@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from rtbank import parsing
-from rtbank.cli import terminal
+from rtbank.cli import terminal, typed
 from rtbank.loading import load
 from rtbank_designs.base import Design
 from rtbank_designs.contract import Bits
@@ -30,15 +30,25 @@ WordLengths = Annotated[
 ]
 Stopband = Annotated[
     float | None,
-    typer.Option(metavar="DB", help="Attenuation that --bits auto keeps; all but 1 dB by default."),
+    typed.number(
+        parsing.DB,
+        metavar="DB",
+        help="Attenuation that --bits auto keeps; all but 1 dB by default.",
+    ),
 ]
 Ripple = Annotated[
     float | None,
-    typer.Option(metavar="DB", help="Ripple that --bits auto allows; 0.1 dB more by default."),
+    typed.number(
+        parsing.DB, metavar="DB", help="Ripple that --bits auto allows; 0.1 dB more by default."
+    ),
 ]
 ResponseError = Annotated[
     float | None,
-    typer.Option(metavar="DB", help="Change in any response that --bits auto allows, such as -60."),
+    typed.number(
+        parsing.DB,
+        metavar="DB",
+        help="Change in any response that --bits auto allows, such as -60.",
+    ),
 ]
 
 
@@ -75,9 +85,12 @@ def chosen_bits(design: Design, text: str | None, **limits_db: float | None) -> 
         return None
     try:
         if "=" not in text:
-            return int(text)
+            return parsing.whole_number(text)
         pairs = (part.rpartition("=") for part in text.strip(", ").split(","))
-        return {name.strip(): int(bits) for name, _, bits in pairs}
+        named = [(name.strip(), parsing.whole_number(bits)) for name, _, bits in pairs]
     except ValueError:
         example = ",".join(f"{name}=16" for name in design.multiplier_groups())
         raise checks.refuse("--bits", text, f"a number, auto, or like {example}") from None
+    if len(dict(named)) < len(set(named)):
+        raise checks.refuse("--bits", text, "one word length for each name")
+    return dict(named)

@@ -5,12 +5,15 @@ from typing import Annotated, Literal
 
 from typer import Option
 
+from rtbank import parsing
+from rtbank.cli import typed
+
 Bank = Annotated[
     str,
     Option("--bank", "-b", metavar="NAME|FILE", help="A preset, or a file from `rtbank design`."),
 ]
 Merge = Annotated[
-    str | None,
+    list[str] | None,
     Option("--merge", metavar="RANGES", help="Merge the bands in each range: 0-500,500-2k,2k-8k."),
 ]
 Force = Annotated[bool, Option("--force", help="Replace output files that exist.")]
@@ -34,22 +37,23 @@ OutputDevice = Annotated[
     Option("--output-device", metavar="DEVICE", help="Where to play, if not on --device."),
 ]
 BlockSize = Annotated[
-    int, Option("--block-size", metavar="FRAMES", help="Frames in each device block.")
+    int,
+    typed.whole(
+        "--block-size", unit=parsing.FRAMES, metavar="FRAMES", help="Frames in each device block."
+    ),
 ]
 Latency = Annotated[
     str,
     Option("--latency", metavar="low|high|MS", help="Device buffering. More stops dropouts."),
 ]
-Duration = Annotated[
-    float | None, Option("--duration", metavar="SECONDS", help="Stop after this long.")
-]
+Duration = Annotated[float | None, typed.seconds("--duration", help="Stop after this long.")]
 Weighting = Annotated[
     Literal["A", "C", "Z"],
-    Option("--weighting", "-w", case_sensitive=False, metavar="A|C|Z", help="Z is flat."),
+    typed.choice(["A", "C", "Z"], "--weighting", "-w", help="Z is flat."),
 ]
 TimeWeighting = Annotated[
     Literal["fast", "slow"],
-    Option("--time-weighting", case_sensitive=False, help="Time constant: 125 ms or 1 s."),
+    typed.choice(["fast", "slow"], "--time-weighting", help="Time constant: 125 ms or 1 s."),
 ]
 Calibration = Annotated[
     str | None,

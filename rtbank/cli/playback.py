@@ -6,12 +6,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, BadParameter, Option
 
-from rtbank.cli import run_device, terminal
+from rtbank import parsing
+from rtbank.cli import run_device, terminal, typed
 from rtbank.view.controls import Controls
+from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError
 
 if TYPE_CHECKING:
     from rtbank.processor import Processor
+
+
+def _one_or_two(text: str) -> int:
+    return checks.integer("it", parsing.whole_number(text), 1, 2)
+
 
 Source = Annotated[
     str | None, Argument(metavar="[IN]", help="An audio file, or - for standard input.")
@@ -19,7 +26,7 @@ Source = Annotated[
 Destination = Annotated[str | None, Argument(metavar="[OUT]", help="The audio file to write.")]
 Live = Annotated[bool, Option("--live", help="Run from a microphone to headphones.")]
 Channels = Annotated[
-    int, Option("--channels", metavar="N", min=1, max=2, help="Live: input channels, 1 or 2.")
+    int, typed.parsed(_one_or_two, "--channels", metavar="N", help="Live: input channels, 1 or 2.")
 ]
 Yes = Annotated[bool, Option("--yes", "-y", help="Live: the headphones are on, so do not ask.")]
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any, Protocol
 
+from rtbank import parsing
 from rtbank.cli import terminal
 from rtbank.io import devices
 from rtbank.io.devices import DeviceChoice
@@ -117,7 +118,10 @@ def _latency(text: str) -> str | float:
     if text.lower() in ("low", "high"):
         return text.lower()
     try:
-        return checks.number("--latency", float(text.lower().removesuffix("ms")), 0.1, 5000) / 1000
+        return (
+            checks.number("--latency", parsing.quantity(text, parsing.MILLISECONDS), 0.1, 5000)
+            / 1000
+        )
     except ValueError:
         raise ArgumentError(
             f"--latency is {text!r:.40}; it must be low, high, or 0.1 to 5000 milliseconds"

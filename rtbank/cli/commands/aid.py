@@ -7,7 +7,7 @@ from typer import BadParameter, Option
 
 from rtbank import parsing, plots
 from rtbank.calibration import full_scale_db_spl
-from rtbank.cli import options, playback, run_device, run_file, terminal
+from rtbank.cli import options, playback, run_device, run_file, terminal, typed
 from rtbank.io.encoders import choose_format
 from rtbank.io.outputs import check_output
 from rtbank.io.pipes import rereadable
@@ -25,6 +25,10 @@ def _option(name: str, metavar: str, help_text: str) -> Any:
     return Option(*name.split(), metavar=metavar, help=help_text)
 
 
+def _number(unit: parsing.Unit, name: str, metavar: str, help_text: str) -> Any:
+    return typed.number(unit, name, metavar=metavar, help=help_text)
+
+
 def command(
     source: playback.Source = None,
     destination: playback.Destination = None,
@@ -40,21 +44,34 @@ def command(
     ] = "nal-r",
     ears: Annotated[
         Literal["left", "right", "both"] | None,
-        Option("--ears", case_sensitive=False, help="The ears that mono input feeds."),
+        typed.choice(["left", "right", "both"], "--ears", help="The ears that mono input feeds."),
     ] = None,
     input_db_spl: Annotated[
-        float | None, _option("--input-level", "DB_SPL", "The file's mean level; 65 by default.")
+        float | None,
+        _number(parsing.DB_SPL, "--input-level", "DB_SPL", "The file's mean level; 65 by default."),
     ] = None,
     calibration: options.Calibration = None,
     volume_db: Annotated[
-        float | None, _option("--volume", "DB", "Output gain. By default, down as far as needed.")
+        float | None,
+        _number(parsing.DB, "--volume", "DB", "Output gain. By default, down as far as needed."),
     ] = None,
-    ceiling_dbfs: Annotated[float, _option("--ceiling", "DBFS", "The limiter's ceiling.")] = -1.0,
-    attack_ms: Annotated[float, _option("--attack", "MS", "As in ANSI S3.22.")] = 5.0,
-    release_ms: Annotated[float, _option("--release", "MS", "As in ANSI S3.22.")] = 100.0,
+    ceiling_dbfs: Annotated[
+        float, _number(parsing.DBFS, "--ceiling", "DBFS", "The limiter's ceiling.")
+    ] = -1.0,
+    attack_ms: Annotated[
+        float, _number(parsing.MILLISECONDS, "--attack", "MS", "As in ANSI S3.22.")
+    ] = 5.0,
+    release_ms: Annotated[
+        float, _number(parsing.MILLISECONDS, "--release", "MS", "As in ANSI S3.22.")
+    ] = 100.0,
     floor_db_spl: Annotated[
         float | None,
-        _option("--noise-floor", "DB_SPL", "Expand under this: 25 if compressive, else 0 (off)."),
+        _number(
+            parsing.DB_SPL,
+            "--noise-floor",
+            "DB_SPL",
+            "Expand under this: 25 if compressive, else 0 (off).",
+        ),
     ] = None,
     simulate_loss: Annotated[
         bool, Option("--simulate-loss", help="Hear the result through the listener's loss.")

@@ -12,7 +12,7 @@ import typer
 
 from rtbank import batch, parsing, plots
 from rtbank.analysis import MAX_INTERVAL_S, MIN_INTERVAL_S, Meters, Settings
-from rtbank.cli import options, terminal
+from rtbank.cli import options, terminal, typed
 from rtbank.cli.reports import Report
 from rtbank.io.reader import STANDARD_INPUT
 from rtbank.levels import Levels
@@ -36,15 +36,14 @@ def command(
     calibration: options.Calibration = None,
     interval: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", help="Also give the levels of each stretch this long."),
+        typed.seconds(help="Also give the levels of each stretch this long."),
     ] = None,
     output_format: Annotated[
-        Literal["table", "csv", "json"], typer.Option("--format", help="How to print the levels.")
+        Literal["table", "csv", "json"],
+        typed.choice(["table", "csv", "json"], "--format", help="How to print the levels."),
     ] = "table",
     plot: options.Plot = None,
-    jobs: Annotated[
-        int, typer.Option("--jobs", "-j", metavar="N", help="Files at a time; 0 is one a core.")
-    ] = 1,
+    jobs: Annotated[int, typed.whole("--jobs", "-j", help="Files at a time; 0 is one a core.")] = 1,
     force: options.Force = False,
 ) -> None:
     """Measure the band levels of recordings: Leq, maximum and the broadband total.

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
+from rtbank import parsing
 from rtbank.calibration import MAX_DB_SPL, Calibration
-from rtbank.cli import options
+from rtbank.cli import options, typed
 from rtbank.io.outputs import check_output
 from rtbank.text import printable
 from rtbank_designs.support import checks
@@ -17,7 +18,7 @@ def command(
         str, typer.Argument(metavar="FILE", help="A few seconds of the calibrator's tone.")
     ],
     level: Annotated[
-        float, typer.Option(metavar="DB", help="The calibrator's level in dB SPL.")
+        float, typed.number(parsing.DB_SPL, metavar="DB", help="The calibrator's level in dB SPL.")
     ] = 94.0,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Save the calibration.")

@@ -1,5 +1,6 @@
 """`rtbank design`: a subcommand for each designer, built from its signature and docstring."""
 
+import functools
 import inspect
 import json
 import re
@@ -13,7 +14,8 @@ import typer
 
 import rtbank
 from rtbank import parsing
-from rtbank.cli.design_options import rate_hz, showing_progress
+from rtbank.cli import typed
+from rtbank.cli.design_options import showing_progress
 from rtbank.cli.options import Force
 from rtbank.io.outputs import check_output
 from rtbank.text import counted, printable
@@ -24,6 +26,13 @@ from rtbank_designs.support.errors import ArgumentError, DesignError
 _Output = Annotated[
     Path, typer.Option("--output", "-o", metavar="FILE", help="The design file to write.")
 ]
+_UNITS = {
+    "hz": ("HZ", parsing.HZ),
+    "rate": ("HZ", parsing.HZ),
+    "db": ("DB", parsing.DB),
+    "ms": ("MS", parsing.MILLISECONDS),
+    "samples": ("N", parsing.FRAMES),
+}
 _ENTRY = re.compile(r"^(\w+(?:, \w+)*)(?: :.*)?\n((?:[ \t]+\S.*\n?)+)", re.MULTILINE)
 _SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 
@@ -60,9 +69,11 @@ def _add(designer: Callable[..., Design]) -> None:
     vars(run)["__signature__"] = inspect.Signature([*options, output, force])
     run.__annotations__ = {option.name: option.annotation for option in [*options, output, force]}
     name, first_line = designer.__name__, summary.partition("\n")[0]
-    command.command(name.replace("_", "-"), help=summary, short_help=first_line)(run)
+    command.command(name.replace("_", "-"), help=summary, short_help=first_line, cls=typed.Command)(
+        run
+    )
     if "_" in name:
-        command.command(name, help=summary, hidden=True)(run)
+        command.command(name, help=summary, hidden=True, cls=typed.Command)(run)
 
 
 def _with_flags(message: str, names: Iterable[str]) -> str:
@@ -89,45 +100,29 @@ def _option(parameter: inspect.Parameter, kind: Any, description: str) -> inspec
     if typing.get_origin(kind) in (typing.Union, types.UnionType):
         choices = [choice for choice in typing.get_args(kind) if choice is not type(None)]
         kind = choices[0] if len(choices) == 1 else object
-    if (kind in (bool, int, float, str) and not _is_frequency(name)) or _is_choice(kind):
+    if kind in (bool, str):
         annotation: Any = Annotated[kind | None, typer.Option(help=description)]
+    elif typing.get_origin(kind) is Literal:
+        annotation = Annotated[kind | None, typed.choice(typing.get_args(kind), help=description)]
     else:
         metavar, read = _reader(name, kind)
-        option = typer.Option(help=description, metavar=metavar, parser=_parser(read))
-        annotation = Annotated[Any, option]
+        annotation = Annotated[Any, typed.parsed(read, help=description, metavar=metavar)]
     return inspect.Parameter(name, parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
-def _is_frequency(name: str) -> bool:
-    return name.endswith("_hz") or name == "sample_rate"
-
-
-def _is_choice(kind: Any) -> bool:
-    return typing.get_origin(kind) is Literal
-
-
 def _reader(name: str, kind: Any) -> tuple[str, Callable[[str], Any]]:
-    """How a value that Typer has no type for is shown in the help, and read."""
-    if kind in (int, float) and _is_frequency(name):
-        return "HZ", rate_hz if kind is int else parsing.frequency_hz
-    if kind in (int, float):
-        return "N", kind
+    """How a value is shown in the help, and read. A name's last word gives its unit."""
     if typing.get_origin(kind) is Sequence and typing.get_args(kind)[0] in (int, float):
         metavar, read = _reader(name, typing.get_args(kind)[0])
-        return f"{metavar},{metavar},...", lambda text: list(
-            map(read, text.strip("[], ").split(","))
-        )
-    return "JSON", json.loads
-
-
-def _parser(read: Callable[[str], Any]) -> Callable[[Any], Any]:
-    def parse(value: Any) -> Any:
-        try:
-            return read(value) if isinstance(value, str) else value  # a default is ready as it is
-        except (ValueError, RecursionError) as error:
-            raise typer.BadParameter(f"{error!s:.200}") from error
-
-    return parse
+        return f"{metavar},{metavar},...", lambda text: list(map(read, parsing.items(text)))
+    if kind not in (int, float):
+        return "JSON", json.loads
+    if kind is int and name in ("fraction", "bands_per_octave"):
+        return "N", parsing.bands_per_octave
+    metavar, unit = _UNITS.get(name.rpartition("_")[2], ("N", parsing.NUMBER))
+    return metavar, functools.partial(
+        parsing.whole_number if kind is int else parsing.quantity, unit=unit
+    )
 
 
 for _name in registry.designers():

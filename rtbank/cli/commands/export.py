@@ -2,11 +2,11 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 import typer
 
-from rtbank.cli import design_options, terminal
+from rtbank.cli import design_options, terminal, typed
 from rtbank.cli.options import Force
 from rtbank.io.outputs import check_output
 from rtbank_designs.workbench import c_header
@@ -20,10 +20,14 @@ def command(
         typer.Option("--output", "-o", metavar="FILE", help="A .h, .npz or .json file to write."),
     ] = None,
     form: Annotated[
-        Form, typer.Option(help="The bank's own coefficients, or a filter for each band.")
+        Form,
+        typed.choice(
+            get_args(Form), help="The bank's own coefficients, or a filter for each band."
+        ),
     ] = "structure",
     dtype: Annotated[
-        Literal["float64", "float32"], typer.Option(help="The precision of floating-point values.")
+        Literal["float64", "float32"],
+        typed.choice(["float64", "float32"], help="The precision of floating-point values."),
     ] = "float64",
     name: Annotated[
         str | None, typer.Option(metavar="PREFIX", help="Starts each identifier in a header.")

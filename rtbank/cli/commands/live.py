@@ -12,7 +12,7 @@ from rtbank import parsing
 from rtbank.analysis import MAX_INTERVAL_S, MIN_INTERVAL_S, Settings
 from rtbank.bank import Bank
 from rtbank.chain import Chain
-from rtbank.cli import options, run_device, terminal
+from rtbank.cli import options, run_device, terminal, typed
 from rtbank.cli.live_log import log_levels
 from rtbank.io import devices
 from rtbank.io.encoders import choose_format
@@ -49,12 +49,14 @@ def command(
     duration: options.Duration = None,
     output_format: Annotated[
         Literal["screen", "json", "csv"] | None,
-        typer.Option("--format", help="The screen on a terminal, and otherwise JSON, by default."),
+        typed.choice(
+            ["screen", "json", "csv"],
+            "--format",
+            help="The screen on a terminal, and otherwise JSON, by default.",
+        ),
     ] = None,
-    interval: Annotated[
-        float, typer.Option(metavar="SECONDS", help="Time between lines of JSON or CSV.")
-    ] = 0.1,
-    channels: Annotated[int, typer.Option(metavar="N", help="Input channels of the device.")] = 1,
+    interval: Annotated[float, typed.seconds(help="Time between lines of JSON or CSV.")] = 0.1,
+    channels: Annotated[int, typed.whole(help="Input channels of the device.")] = 1,
     output_device: options.OutputDevice = None,
     no_output: Annotated[
         bool, typer.Option("--no-output", help="Open the input alone, which turns solo off.")

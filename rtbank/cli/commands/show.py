@@ -3,10 +3,8 @@
 import json
 from typing import Annotated, Literal
 
-import typer
-
 from rtbank import plots
-from rtbank.cli import design_options, terminal
+from rtbank.cli import design_options, terminal, typed
 from rtbank.cli.options import Force, Plot
 
 
@@ -14,7 +12,8 @@ def command(
     bank: design_options.Source,
     sample_rate: design_options.SampleRate = None,
     output_format: Annotated[
-        Literal["table", "json"], typer.Option("--format", help="How to print the figures.")
+        Literal["table", "json"],
+        typed.choice(["table", "json"], "--format", help="How to print the figures."),
     ] = "table",
     plot: Plot = None,
     bits: design_options.WordLengths = None,
