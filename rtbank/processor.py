@@ -116,7 +116,13 @@ class Processor(ABC):
         flat = samples.ndim == 1 and self.output_channels == 1
         output = np.empty(len(samples) if flat else (len(samples), self.output_channels))
         self._run(self.entry(), samples, output)
+        self.check()
         return output
+
+    def check(self) -> None:
+        """Raise `EffectError` if a user's function in this processor has failed since the reset."""
+        for member in self._members():
+            member._raise_failure()
 
     def reset(self) -> None:
         """Forget all past input. Settings stay."""
@@ -185,6 +191,9 @@ class Processor(ABC):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._make_locks()
+
+    def _raise_failure(self) -> None:  # noqa: B027
+        """For a processor whose kernel can fail. It is called from any thread."""
 
     def _make_locks(self) -> None:
         self._claim = threading.Lock()
