@@ -3,8 +3,11 @@
 import os
 import re
 from collections.abc import Mapping
+from typing import Any
 
 from rtbank.hearing import sheets, thresholds
+from rtbank.hearing.readers.points import NO_RESPONSE, RANGE_DB_HL, RANGE_HZ, NoResponse
+from rtbank.text import short_hz
 from rtbank_designs.gains.curves import Curve
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError
@@ -30,23 +33,60 @@ STANDARDS = {
 _EAR_LABEL = re.compile(r"\b(left|right|l|r) ?[=:]", re.IGNORECASE)
 
 
+class Thresholds(Curve):
+    """One ear's thresholds in dB HL. A point that had no response reads as 120."""
+
+    @classmethod
+    def of(cls, name: str, points: Mapping[float, float | str]) -> "Thresholds":
+        """The thresholds in a user's `points`, which errors call `name`."""
+        levels: Any = points
+        if isinstance(points, Mapping):
+            levels = {freq: _level(level) for freq, level in points.items()}
+        curve = Curve.checked(name, levels, RANGE_DB_HL, RANGE_HZ)
+        ear = cls(list(curve), list(curve.values()))
+        ear._points |= {float(f): v for f, v in levels.items() if isinstance(v, NoResponse)}
+        return ear
+
+    @property
+    def no_response_hz(self) -> tuple[float, ...]:
+        """The frequencies at which the loudest tone was not heard, rising."""
+        return tuple(freq for freq, level in self.items() if isinstance(level, NoResponse))
+
+    @property
+    def responded(self) -> Curve | None:
+        """The other points alone, or None if there are none."""
+        freqs = [freq for freq, level in self.items() if not isinstance(level, NoResponse)]
+        return Curve(freqs, [self[freq] for freq in freqs]) if freqs else None
+
+    def typed(self) -> str:
+        """As `Audiogram.parse` takes them: `250:20,1k:35,4k:NR`."""
+        return ",".join(f"{short_hz(freq)}:{_text(level)}" for freq, level in self.items())
+
+    def __repr__(self) -> str:
+        pairs = (f"{freq:g}: {_text(level, repr('NR'))}" for freq, level in self.items())
+        return "{" + ", ".join(pairs) + "}"
+
+
 class Audiogram:
     """Air-conduction thresholds in dB HL: straight lines over log frequency, with the ends held.
 
     Parameters
     ----------
     thresholds_db_hl
-        Hz to dB HL, for either ear.
+        Hz to dB HL, or to "NR" for no response, for either ear.
     left, right
         The same for one ear, in place of `thresholds_db_hl`. An ear that is left out gets no gain.
     """
 
+    notes: tuple[str, ...] = ()
+    """What `load` skipped or assumed, a sentence for each."""
+
     def __init__(
         self,
-        thresholds_db_hl: Mapping[float, float] | None = None,
+        thresholds_db_hl: Mapping[float, float | str] | None = None,
         *,
-        left: Mapping[float, float] | None = None,
-        right: Mapping[float, float] | None = None,
+        left: Mapping[float, float | str] | None = None,
+        right: Mapping[float, float | str] | None = None,
     ) -> None:
         if (thresholds_db_hl is None) == (left is None and right is None):
             raise ArgumentError("give either thresholds_db_hl, or left= and right=")
@@ -56,12 +96,12 @@ class Audiogram:
         self._right = either or _checked("the right ear", right)
 
     @property
-    def left(self) -> Curve | None:
+    def left(self) -> Thresholds | None:
         """The left ear's thresholds: a mapping of Hz to dB HL whose `at(freqs_hz)` interpolates."""
         return self._left
 
     @property
-    def right(self) -> Curve | None:
+    def right(self) -> Thresholds | None:
         """The right ear's thresholds."""
         return self._right
 
@@ -102,6 +142,14 @@ class Audiogram:
                 ears = thresholds.from_table(text)
             return cls(ears.get(""), left=ears.get("left"), right=ears.get("right"))
 
+    def describe(self) -> list[str]:
+        """A line for each ear, to show what was read."""
+        ears = {"left": self.left, "right": self.right} if self.per_ear else {"either": self.left}
+        return [
+            f"{name} ear: " + (f"{ear.typed()} dB HL" if ear else "no thresholds")
+            for name, ear in ears.items()
+        ]
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Audiogram) and (self.left, self.right) == (other.left, other.right)
 
@@ -114,10 +162,16 @@ class Audiogram:
         return f"Audiogram({self.left})"
 
 
-def _checked(name: str, points: Mapping[float, float] | None) -> Curve | None:
-    if points is None:
-        return None
-    return Curve.checked(name, points, thresholds.RANGE_DB_HL, thresholds.RANGE_HZ)
+def _checked(name: str, points: Mapping[float, float | str] | None) -> Thresholds | None:
+    return None if points is None else Thresholds.of(name, points)
+
+
+def _level(level: float | str) -> float | str:
+    return NO_RESPONSE if isinstance(level, str) and level.upper() == "NR" else level
+
+
+def _text(level: float, no_response: str = "NR") -> str:
+    return no_response if isinstance(level, NoResponse) else f"{level:g}"
 
 
 def _typed(text: str) -> Mapping[float, float] | None:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from rtbank.hearing import sheets
 from rtbank.hearing.sheets import Cell, Grid
+from rtbank.text import short_hz
 from rtbank_designs.gains.curves import Curve
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
@@ -32,16 +33,60 @@ class GainTable:
         tone. With a single level, the gain is the same at every level.
     """
 
+    notes: tuple[str, ...] = ()
+    """What `load` skipped or assumed, a sentence for each."""
+
     def __init__(self, gains_db: Mapping[float, Mapping[float, float]]) -> None:
         if not isinstance(gains_db, Mapping) or not 1 <= len(gains_db) <= MAX_LEVELS:
             allowed = f"a mapping of 1 to {MAX_LEVELS} levels to curves, like {{65: {{1000: 20}}}}"
             raise checks.refuse("gains_db", gains_db, allowed)
         for level in gains_db:
             checks.number("a level in dB SPL", level, *RANGE_DB_SPL)
-        self._curves = {
+        curves = {
             float(level): Curve.checked(f"the gain for {level:g} dB SPL", row, RANGE_DB, RANGE_HZ)
             for level, row in sorted(gains_db.items())
         }
+        self._ears = {"either": curves}
+
+    @classmethod
+    def for_ears(
+        cls, left: "GainTable | None" = None, right: "GainTable | None" = None
+    ) -> "GainTable":
+        """A table for one ear, or for each. An ear that is left out gets no gain."""
+        given = {"left": left, "right": right}
+        tables = {ear: table for ear, table in given.items() if table is not None}
+        if not tables or not all(isinstance(table, GainTable) for table in tables.values()):
+            raise ArgumentError("give a GainTable as left, as right or as each")
+        joined = cls.__new__(cls)
+        joined._ears = {ear: table._curves for ear, table in tables.items()}
+        return joined
+
+    @property
+    def per_ear(self) -> bool:
+        """Whether the ears were named, rather than given one table."""
+        return "either" not in self._ears
+
+    @property
+    def left(self) -> "GainTable | None":
+        """The left ear's gains, as a table that names no ear. None if there are none."""
+        return self._of("left")
+
+    @property
+    def right(self) -> "GainTable | None":
+        """The right ear's gains."""
+        return self._of("right")
+
+    def _of(self, ear: str) -> "GainTable | None":
+        if not self.per_ear:
+            return self
+        return GainTable(self._ears[ear]) if ear in self._ears else None
+
+    @property
+    def _curves(self) -> dict[float, Curve]:
+        curves, *others = self._ears.values()
+        if others and others != [curves]:
+            raise ArgumentError("this table has gains for each ear; use its left or its right")
+        return curves
 
     @property
     def levels_db_spl(self) -> tuple[float, ...]:
@@ -83,13 +128,26 @@ class GainTable:
                 raise ArgumentError(f"line {rows[0][0].line}: no row or column holds frequencies")
             return cls(_from_rows(layout, index))
 
+    def describe(self) -> list[str]:
+        """A line for each ear and level, to show what was read."""
+        lines = []
+        for ear in ("left", "right") if self.per_ear else ("either",):
+            if ear not in self._ears:
+                lines.append(f"{ear} ear: no gains")
+            for level, curve in self._ears.get(ear, {}).items():
+                points = ",".join(f"{short_hz(freq)}:{gain:g}" for freq, gain in curve.items())
+                lines.append(f"{ear} ear, gain at {level:g} dB SPL: {points} dB")
+        return lines
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, GainTable) and self._curves == other._curves
+        return isinstance(other, GainTable) and self._ears == other._ears
 
     def __hash__(self) -> int:
-        return hash((self.levels_db_spl, self.freqs_hz))
+        return hash(tuple((ear, *curves) for ear, curves in self._ears.items()))
 
     def __repr__(self) -> str:
+        if self.per_ear:
+            return f"GainTable.for_ears(left={self.left}, right={self.right})"
         return f"GainTable({self._curves})"
 
 

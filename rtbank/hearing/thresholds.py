@@ -5,16 +5,9 @@ import re
 from typing import Any
 
 from rtbank.hearing import sheets
+from rtbank.hearing.readers.points import NO_RESPONSE, RANGE_DB_HL, RANGE_HZ, Ears
 from rtbank.hearing.sheets import Cell, Grid
 from rtbank_designs.support.errors import ArgumentError
-
-RANGE_HZ = (50.0, 20_000.0)
-RANGE_DB_HL = (-20.0, 130.0)
-NO_RESPONSE_DB_HL = 120.0
-"""The threshold taken for "NR": the limit of common audiometers."""
-
-Ears = dict[str, dict[float, float]]
-"""Thresholds by frequency under "left" and "right", or under "" if no ear is named."""
 
 _EAR_WORDS = {"left": "left", "l": "left", "le": "left", "right": "right", "r": "right"}
 _EAR_WORDS |= {"re": "right", "lt": "left", "rt": "right"}
@@ -207,7 +200,7 @@ def _add(ears: Ears, ear: str, freq_hz: float, cell: Cell) -> None:
 
 
 def _threshold(text: str) -> float | None:
-    return NO_RESPONSE_DB_HL if _NO_RESPONSE.fullmatch(text) else sheets.decibels(text)
+    return NO_RESPONSE if _NO_RESPONSE.fullmatch(text) else sheets.decibels(text)
 
 
 def _words(text: str) -> set[str]:
