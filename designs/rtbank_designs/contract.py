@@ -196,6 +196,15 @@ class BankContract(Contract):
         without analytic outputs returns real ones.
         """
 
+    def decimated(self, bands: range, factor: int) -> Self | None:
+        """These adjacent bands alone, with the same responses in Hz, at 1 / `factor` of the rate.
+
+        A meter runs its low bands so. `factor` is a power of two, 1 included. The result keeps
+        `sample_rate`, so all its frequencies read `factor` times too high. The caller checks the
+        match. None means that the family has no such form.
+        """
+        return None
+
     def band_weights(self, groups: Groups | None = None) -> Weights:
         """Tap weights of checked `groups`, or of the bands themselves, shape (taps, bands)."""
         groups = groups or check_groups(None, self.band_count)

@@ -9,16 +9,22 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar
 import numpy as np
 
 from rtbank_designs.contract import Contract
+from rtbank_designs.support import shortfalls
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result", bound=Contract)
 
 
 class Preset(NamedTuple):
-    """A named specification. `make(sample_rate)` designs it."""
+    """A named specification."""
 
     summary: str
-    make: Callable[[int], Contract]
+    recipe: Callable[[int], Contract]
+
+    def make(self, sample_rate: int) -> Contract:
+        """Design it. Its user chose none of the arguments, so hears no advice on them."""
+        with shortfalls.collect():
+            return self.recipe(sample_rate)
 
 
 class Family(NamedTuple):
@@ -30,16 +36,22 @@ class Family(NamedTuple):
 
 
 def designer(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """Mark a public designer: its arguments become `spec`, and it returns only stable designs."""
+    """Mark a public designer: its arguments become `spec`, and it returns only stable designs.
+
+    What it gives to `shortfalls.report` is passed on only if there is a design to go with it.
+    """
 
     @functools.wraps(function)
     def design(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
-        result = function(*args, **kwargs)
+        with shortfalls.collect() as missed:
+            result = function(*args, **kwargs)
         call = inspect.signature(function).bind(*args, **kwargs)
         call.apply_defaults()
         spec = {"designer": function.__name__, "arguments": _plain(call.arguments)}
         result = dataclasses.replace(result, spec=spec)
         result.require_stable()
+        for message in missed:
+            shortfalls.report(message, stacklevel=2)
         return result
 
     return design

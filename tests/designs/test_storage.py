@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -121,9 +122,15 @@ def test_an_unstable_design_is_not_saved_and_the_old_file_stays(tmp_path):
 
 def test_a_huge_file_is_refused_without_reading_it_all(tmp_path):
     with (tmp_path / "huge.json").open("wb") as file:
-        file.truncate(2**36)  # sparse
-    with pytest.raises(rtbank.DesignError, match="larger than the limit of 16 MiB"):
-        rtbank.load(tmp_path / "huge.json")
+        file.truncate(3 * storage.MAX_FILE_BYTES)
+    rtbank.presets()  # imports the families, which is not what is being traced
+    tracemalloc.start()
+    try:
+        with pytest.raises(rtbank.DesignError, match="larger than the limit of 16 MiB"):
+            rtbank.load(tmp_path / "huge.json")
+        assert tracemalloc.get_traced_memory()[1] < 2 * storage.MAX_FILE_BYTES
+    finally:
+        tracemalloc.stop()
 
 
 def test_a_design_too_large_to_load_is_not_saved(tmp_path):

@@ -14,13 +14,14 @@ import typer
 
 import rtbank
 from rtbank import parsing
-from rtbank.cli import typed
+from rtbank.cli import terminal, typed
 from rtbank.cli.design_options import showing_progress
 from rtbank.cli.options import Force
 from rtbank.io.outputs import check_output
 from rtbank.text import counted, printable
 from rtbank_designs import registry
 from rtbank_designs.base import Design
+from rtbank_designs.support import shortfalls
 from rtbank_designs.support.errors import ArgumentError, DesignError
 
 _Output = Annotated[
@@ -55,11 +56,13 @@ def _add(designer: Callable[..., Design]) -> None:
     def run(output: Path, force: bool, **arguments: Any) -> None:
         check_output(output, force=force)
         try:
-            with showing_progress("Designing"):
+            with showing_progress("Designing"), shortfalls.collect() as missed:
                 design = designer(**arguments)
         except (ArgumentError, DesignError) as error:
             raise type(error)(_with_flags(str(error), arguments)) from error
         design.save(output)
+        for message in missed:
+            terminal.warn(_with_flags(message, arguments))
         bands = counted(design.band_count, "band")
         print(f"{printable(output)}: {design.family}, {bands} at {design.sample_rate} Hz")
 
