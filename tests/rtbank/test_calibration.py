@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 
 import rtbank
 from tests.support.commands import run, succeed
@@ -78,3 +79,49 @@ def test_a_damaged_calibration_is_refused(tmp_path, old, new, cause):
     (tmp_path / "mic.json").write_text(VERSION_1.read_text().replace(old, new))
     with pytest.raises(rtbank.ArgumentError, match=cause):
         rtbank.Calibration.load(tmp_path / "mic.json")
+
+
+def calibrated(tmp_path, x, subtype="FLOAT"):
+    soundfile.write(tmp_path / "take.wav", x, 48_000, subtype)
+    return rtbank.Calibration.from_recording(tmp_path / "take.wav")
+
+
+@pytest.mark.parametrize(("other_hz", "amplitude"), [(100, 0.001), (1000, 0.02), (2700, 0.5)])
+def test_a_longer_tone_that_is_not_the_calibrator_is_passed_over(tmp_path, other_hz, amplitude):
+    x = np.r_[sine(other_hz, 144_000, amplitude=amplitude), sine(1000, 72_000, amplitude=0.1)]
+    calibration = calibrated(tmp_path, x)
+    assert calibration.full_scale_db_spl == pytest.approx(117.01, abs=0.01)
+    assert f"steady {other_hz} Hz" in calibration.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("amplitude", "subtype"), [(1.414, "FLOAT"), (1.0, "FLOAT"), (0.001, "PCM_16")]
+)
+def test_a_whole_sine_does_not_clip_at_any_level(tmp_path, amplitude, subtype):
+    calibration = calibrated(tmp_path, sine(250, 72_000, amplitude=amplitude), subtype)
+    assert calibration.full_scale_db_spl == pytest.approx(97.01 - 20 * np.log10(amplitude), abs=0.1)
+
+
+@pytest.mark.parametrize(("drive", "gain"), [(1.1, 0.5), (1.1, 2), (4, 1)])
+def test_a_flattened_sine_clips_at_any_level(tmp_path, drive, gain):
+    with pytest.raises(rtbank.ArgumentError, match="clips"):
+        calibrated(tmp_path, gain * sine(1000, 72_000, amplitude=drive).clip(-1, 1))
+
+
+@pytest.mark.parametrize("in_turn", [False, True])
+def test_each_channel_gets_its_own_offset(tmp_path, in_turn):
+    tone = sine(1000, 72_000)[:, None]
+    x = np.r_[tone * [0.1, 1e-4], tone * [1e-4, 0.07]] if in_turn else tone * [0.1, 0.07]
+    calibration = calibrated(tmp_path, x)
+    assert calibration.channels_db_spl == pytest.approx([117.01, 120.11], abs=0.01)
+    calibration.save(tmp_path / "pair.json")
+    assert rtbank.Calibration.load(tmp_path / "pair.json") == calibration
+    assert rtbank.Calibration.load(VERSION_1.with_stem("calibration-v1-channels")) == calibration
+    with pytest.raises(rtbank.ArgumentError, match="is for 2 channels"):
+        calibration.for_channels(3)
+
+
+def test_crosstalk_is_not_taken_for_a_calibrator(tmp_path):
+    calibration = calibrated(tmp_path, sine(1000, 72_000)[:, None] * [0.1, 0.001])
+    assert calibration.for_channels(2) == pytest.approx([117.01, 117.01], abs=0.01)
+    assert "channel 2" in calibration.notes[0]

@@ -7,7 +7,7 @@ import typer
 
 from rtbank import parsing
 from rtbank.calibration import MAX_DB_SPL, Calibration
-from rtbank.cli import options, typed
+from rtbank.cli import options, terminal, typed
 from rtbank.io.outputs import check_output
 from rtbank.text import printable
 from rtbank_designs.support import checks
@@ -33,9 +33,16 @@ def command(
     if output:
         check_output(output, force=force, inputs=[recording])
     calibration = Calibration.from_recording(recording, level)
-    offset_db = calibration.full_scale_db_spl
+    for note in calibration.notes:
+        terminal.note(note)
     if output:
         calibration.save(output)
-    print(f"The tone at {calibration.tone_hz:.0f} Hz reads {level - offset_db:.2f} dBFS.")
-    print(f"At {level:g} dB SPL, that puts full scale (RMS 1.0) at {offset_db:.2f} dB SPL.")
-    print(f"Measure with: --calibration {printable(output or f'{offset_db:.2f}')}")
+    offsets_db = calibration.channels_db_spl or (calibration.full_scale_db_spl,)
+    for channel, offset_db in enumerate(offsets_db, 1):
+        where = f" in channel {channel}" if len(offsets_db) > 1 else ""
+        print(
+            f"The tone at {calibration.tone_hz:.0f} Hz reads {level - offset_db:.2f} dBFS{where}."
+        )
+        print(f"At {level:g} dB SPL, that puts full scale (RMS 1.0) at {offset_db:.2f} dB SPL.")
+    values = [printable(output)] if output else [f"{offset_db:.2f}" for offset_db in offsets_db]
+    print("Measure with:", *(f"--calibration {value}" for value in values))

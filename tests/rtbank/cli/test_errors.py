@@ -70,7 +70,7 @@ def test_bad_input(folder, command, arguments, cause, remedy):
         ("analyze - -", "only once"),
         ("analyze good.wav --interval nan", "--interval"),
         ("analyze good.wav --jobs -1", "--jobs"),
-        ("analyze good.wav --calibration 900", "0 to 200"),
+        ("analyze good.wav --calibration 900", "0 to 300"),
         ("analyze good.wav --plot levels.jpg", ".png"),
         ("split good.wav text.wav", "cannot make the folder"),
         ("live --file good.wav --device 1", "no device"),
