@@ -14,6 +14,7 @@ from rtbank_designs.support.errors import DeviceError as DeviceError
 from rtbank_designs.support.errors import EffectError as EffectError
 from rtbank_designs.support.errors import Error as Error
 from rtbank_designs.support.errors import FileError as FileError
+from rtbank_designs.support.shortfalls import DesignWarning as DesignWarning
 
 if TYPE_CHECKING:
     from rtbank.analysis import analyze_file as analyze_file
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from rtbank.batch import analyze_files as analyze_files
     from rtbank.calibration import Calibration as Calibration
     from rtbank.chain import Chain as Chain
+    from rtbank.decay import Decay as Decay
+    from rtbank.decay import decay_file as decay_file
     from rtbank.equalizer import Equalizer as Equalizer
     from rtbank.hearing.aid import HearingAid as HearingAid
     from rtbank.hearing.audiogram import Audiogram as Audiogram
@@ -30,6 +33,7 @@ if TYPE_CHECKING:
     from rtbank.levels import Levels as Levels
     from rtbank.live import Live as Live
     from rtbank.meter import Meter as Meter
+    from rtbank.microphone import Microphone as Microphone
     from rtbank.processor import Processor as Processor
     from rtbank.splitting import split_file as split_file
     from rtbank.subbands import Subbands as Subbands
@@ -49,6 +53,9 @@ _LAZY_MODULES = {
     "Meter": "meter",
     "process_file": "io.processing",
     "Calibration": "calibration",
+    "Decay": "decay",
+    "decay_file": "decay",
+    "Microphone": "microphone",
     "Levels": "levels",
     "analyze_file": "analysis",
     "analyze_files": "batch",

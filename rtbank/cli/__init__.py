@@ -19,6 +19,7 @@ COMMANDS: dict[str, str] = {
     "demo": "Analyse a generated signal and draw the result.",
     "live": "Show the band levels of a microphone as they happen.",
     "analyze": "Measure the band levels of recordings.",
+    "decay": "Measure the reverberation times of an impulse response.",
     "split": "Write each band of a recording to a WAV.",
     "calibrate": "Find the dB SPL of full scale from a calibrator's tone.",
     "devices": "List the audio devices.",
