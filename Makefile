@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 # Tests run a process on each core, and benchmarks compare single threads.
 test bench: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test bench presets install-check
+.PHONY: demo test bench presets pictures install-check
 
 demo: $(VENV)/.has-rtbank
 	$(BIN)/rtbank demo
@@ -23,6 +23,9 @@ bench: $(VENV)/.has-test $(VENV)/.tried-peers
 
 presets: $(VENV)/.has-rtbank
 	$(BIN)/python -m rtbank_designs.presets $(ARGS)
+
+pictures: $(VENV)/.has-test
+	set -e; for script in docs/images/make_*.py; do PYTHONPATH=. $(BIN)/python $$script; done
 
 # FORMS is any of: wheel sdist git
 FORMS ?= wheel sdist git
