@@ -74,7 +74,6 @@ class Loop(NamedTuple):
     nyquist_vector: int
     phase: Array
     output: Fixed
-    row_shift: int
     stride: int
     windows: Array
     """(tiles, WINDOW, lanes)."""
@@ -272,7 +271,7 @@ def run(at: Pointer[Loop], source: Samples, sink: Samples, frames: int) -> int:
             store(drives, GROUP, _forecast(loop))
         if phase + count == GROUP:
             store(loop.echoes, 0, _product(errors, loop.solution, 1))
-        rows = pointer_to(sink, (done >> loop.row_shift) * loop.stride)
+        rows = pointer_to(sink, done * loop.stride)
         if count == GROUP:
             _sweep_group(loop, errors, rows)
         else:
