@@ -218,8 +218,8 @@ class Processor(ABC):
             self.claim(claim)
             return entry.run(samples, output)
 
-    def _check_audio(self, x: ArrayLike) -> Reals:
-        """`x` as C-contiguous float64, in the shape it came in."""
+    def _check_audio(self, x: ArrayLike, dtype: DTypeLike = np.float64) -> Reals:
+        """`x` as C-contiguous `dtype`, in the shape it came in."""
         try:
             samples = np.asarray(x)
         except ValueError:
@@ -238,7 +238,7 @@ class Processor(ABC):
                 f"x has shape {shape}, but with channels={self.channels} it must be {expected}. "
                 "Put frames first (x.T), or pass the right channels= to the constructor"
             )
-        return np.ascontiguousarray(samples, dtype=np.float64)
+        return np.ascontiguousarray(samples, dtype=dtype)
 
 
 def _unchanged(processors: Sequence[Processor], action: Callable[[], _Result]) -> _Result:
