@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from rtbank.io.encoders import choose_format
 from rtbank.io.outputs import PathLike, check_output
@@ -79,10 +80,13 @@ def process_file(
 
 
 def reported(
-    reader: AudioReader, progress: Progress | None, frames: int | None = None
+    reader: AudioReader,
+    progress: Progress | None,
+    frames: int | None = None,
+    dtype: DTypeLike = np.float64,
 ) -> Iterator[Reals]:
     """The reader's blocks, with a call to `progress` after each."""
-    for block in reader.blocks(frames):
+    for block in reader.blocks(frames, dtype):
         yield block
         if progress:
             progress(reader.fraction_read)

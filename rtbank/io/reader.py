@@ -8,9 +8,13 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Protocol, Self, cast
+from typing import Self, cast
+
+import numpy as np
+from numpy.typing import DTypeLike
 
 from rtbank.io import wav_decoder, wav_header
+from rtbank.io.decoder import Decoder, is_regular_file
 from rtbank.io.outputs import PathLike
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
@@ -20,28 +24,27 @@ STANDARD_INPUT = "-"
 BLOCK_SAMPLES = 1 << 16
 
 
-class _Decoder(Protocol):
-    sample_rate: int
-    channels: int
-    channel_mask: int
-    frames: int | None
-    faults: list[str]
-
-    @property
-    def subtype(self) -> str: ...
-    def read(self, frames: int) -> Reals: ...
-
-
 class AudioReader:
     """An open audio file, or standard input for "-". Use it in a `with` block.
 
     Attributes
     ----------
     sample_rate, channels
+    channel_mask
+        The loudspeakers, as a WAV names them, or 0. Channels always come in a WAV's order.
     subtype
         The sample format, by libsndfile's name, such as "PCM_24".
     frames
-        The length that the file claims, or None. `frames_read` counts what was really there.
+        The length that the file claims, or None.
+    frames_read
+        Where the next block starts. At the end, it is the length that was really there.
+    can_seek
+        Whether `frames` is exact and `seek` goes straight to any frame, so that several readers
+        of the same path can each take a part.
+    clip_level
+        The least magnitude that counts as clipped. Infinite for float and lossy formats.
+    start_time, full_scale_db_spl
+        From a Broadcast WAV's `bext` chunk, or None. The time has a zone if the file gives one.
     """
 
     def __init__(self, path: PathLike) -> None:
@@ -53,6 +56,9 @@ class AudioReader:
             self._resources = resources.pop_all()
         self.channels, self.channel_mask = decoder.channels, decoder.channel_mask
         self.subtype, self.frames = decoder.subtype, decoder.frames
+        self.can_seek = decoder.can_seek and self.path != STANDARD_INPUT and Path(path).is_file()
+        self.clip_level = decoder.clip_level
+        self.start_time, self.full_scale_db_spl = decoder.broadcast
         self.frames_read = 0
         self._ended = False
 
@@ -62,40 +68,61 @@ class AudioReader:
     def __exit__(self, *exception: object) -> None:
         self._resources.close()
 
-    def read(self, frames: int) -> Reals:
-        """The next `(frames, channels)` as float64 with full scale 1.0; fewer only at the end."""
+    def read(self, frames: int, dtype: DTypeLike = np.float64) -> Reals:
+        """The next `(frames, channels)` with full scale 1.0; fewer only at the end.
+
+        The array is new and C-contiguous. `dtype` is float64 or float32.
+        """
         with self._errors():
-            block = self._decoder.read(frames)
+            block = self._decoder.read(frames, dtype)
             self.frames_read += len(block)
             self._ended |= len(block) < frames
             if self._ended and not self.frames_read:
                 raise FileError("it has a header but no audio. Record or export it again")
         return block
 
-    def blocks(self, frames: int | None = None) -> Iterator[Reals]:
+    def blocks(self, frames: int | None = None, dtype: DTypeLike = np.float64) -> Iterator[Reals]:
         """The rest of the audio, in blocks of `frames` or of a size that suits the cache."""
         while not self._ended:
-            block = self.read(frames or max(BLOCK_SAMPLES // self.channels, 1))
+            block = self.read(frames or self._block_frames, dtype)
             if len(block):
                 yield block
+
+    def seek(self, frame: int) -> None:
+        """Go to `frame`, or to the end if that comes first.
+
+        Without `can_seek` it reads its way there, and so cannot go back.
+        """
+        if frame < (0 if self.can_seek else self.frames_read):
+            raise ArgumentError(f"cannot go back to frame {frame} of {self.name}")
+        if self.can_seek:
+            self.frames_read, self._ended = min(frame, self.frames or 0), False
+            with self._errors():
+                self._decoder.seek(self.frames_read)
+            return
+        while self.frames_read < frame and not self._ended:
+            self.read(min(frame - self.frames_read, self._block_frames), np.float32)
 
     @property
     def fraction_read(self) -> float | None:
         """From 0 to 1, or None if the length is unknown."""
-        return min(self.frames_read / self.frames, 1.0) if self.frames else None
+        if not self.frames:
+            return self._decoder.fraction_read
+        return min(self.frames_read / self.frames, 1.0)
 
     @property
     def warnings(self) -> list[str]:
         """What was wrong with the file so far, in sentences that start with its name."""
         faults = list(self._decoder.faults)
-        said = any("truncated" in fault for fault in faults)
-        if self._ended and self.frames and self.frames_read < self.frames and not said:
-            faults.append(
-                f"it is truncated: {self.frames_read:,} of its {self.frames:,} frames were read"
-            )
+        if self._ended:
+            faults += self._decoder.shortfall(self.frames_read)
         return [f"{self.name}: {fault}" for fault in faults]
 
-    def _open(self, resources: ExitStack) -> _Decoder:
+    @property
+    def _block_frames(self) -> int:
+        return max(BLOCK_SAMPLES // self.channels, 1)
+
+    def _open(self, resources: ExitStack) -> Decoder:
         stream: io.BufferedIOBase
         if self.path != STANDARD_INPUT:
             stream = resources.enter_context(Path(self.path).open("rb"))  # noqa: SIM115
@@ -106,7 +133,7 @@ class AudioReader:
         start = stream.read(12)
         if not start:
             raise FileError("it is empty. Check the program or the copy that made it")
-        is_file = self.path != STANDARD_INPUT and stream.seekable()
+        is_file = self.path != STANDARD_INPUT and is_regular_file(stream)
         if wav_header.is_wav(start):
             header = wav_header.read_header(stream, start)
             if header.encoding in wav_decoder.ENCODINGS:

@@ -6,7 +6,9 @@ import sys
 
 import numpy as np
 import soundfile
+from numpy.typing import DTypeLike
 
+from rtbank.io.decoder import Decoder, clip_level
 from rtbank.io.outputs import PathLike
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import FileError
@@ -31,10 +33,8 @@ class SequentialFile(soundfile.SoundFile):  # type: ignore[misc]
         return False
 
 
-class SndfileDecoder:
+class SndfileDecoder(Decoder):
     """Reads `path` from start to end. Call `close` afterwards."""
-
-    channel_mask = 0
 
     def __init__(self, path: PathLike) -> None:
         try:
@@ -52,14 +52,16 @@ class SndfileDecoder:
         self.subtype: str = self._file.subtype
         self.frames: int | None = self._file.frames if self._file.frames < _UNKNOWN_LENGTH else None
         self.faults: list[str] = []
+        width = re.fullmatch(r"(?:PCM|ALAC|DPCM|DWVW)_[SU]?(\d+)", self.subtype)
+        self.clip_level = clip_level(self.subtype, int(width[1]) if width else None)
         self._failed = False
         found = _TRUNCATION_IN_LOG.search(self._file.extra_info)
         if found and (not found[1] or int(found[1]) > int(found[2])):
             self.faults.append("it is truncated; the audio that is there was read")
 
-    def read(self, frames: int) -> Reals:
+    def read(self, frames: int, dtype: DTypeLike = np.float64) -> Reals:
         """Up to `frames` frames; fewer only at the end, or where the file is damaged."""
-        block = np.full((0 if self._failed else frames, self.channels), np.nan)
+        block = np.full((0 if self._failed else frames, self.channels), np.nan, dtype)
         try:
             return block[: len(self._file.read(out=block))]
         except soundfile.LibsndfileError as error:

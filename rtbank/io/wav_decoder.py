@@ -3,60 +3,92 @@
 import functools
 import io
 import os
-import re
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from rtbank.io.wav_header import ALAW, FLOAT, PCM, ULAW, Header
+from rtbank.io import bext
+from rtbank.io.decoder import Decoder, clip_level, is_regular_file
+from rtbank.io.wav_header import ALAW, FLOAT, PCM, TRAILER_BYTES, ULAW, Header, parse_trailer
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import FileError
 
 ENCODINGS = (PCM, FLOAT, ALAW, ULAW)
 
-_CHUNK_NAME = re.compile(rb"[A-Za-z_][\w ]{3}|ID3.|TAG.", re.DOTALL)
 _TRAILING_CHUNKS = (b"LIST", b"id3 ", b"ID3 ", b"cue ", b"bext", b"iXML", b"JUNK", b"PAD ")
-_IGNORABLE_TAIL_BYTES = 4096
+_PIECE_SAMPLES = 1 << 16  # the passes over a piece stay in the cache
+_MARGIN_BYTES = 64  # round the buffer, so that a sample of odd width can be read as a wider word
 
 
-class WavDecoder:
+class WavDecoder(Decoder):
     """Reads on from the end of `header`, in whole frames."""
 
     def __init__(self, stream: io.BufferedIOBase, header: Header) -> None:
         self._stream, self._header = stream, header
         self.sample_rate, self.channels = header.sample_rate, header.channels
         self.channel_mask = header.channel_mask
-        self.faults: list[str] = []
+        self.broadcast = bext.parse(header.bext)
+        self.faults = []
         self._width = self._sample_bytes()
-        self._low_aligned = None if (self._width, header.bits) == (4, 24) else False
-        data_bytes = self._data_bytes()
-        self.frames = None if data_bytes is None else data_bytes // (self._width * self.channels)
-        self._frames_left = self.frames
+        self._frame_bytes = self._width * self.channels
+        self.subtype = self._subtype()
+        bits = header.bits if header.bits > 1 else 8 * self._width
+        self.clip_level = clip_level(self.subtype, bits if header.encoding == PCM else None)
+        self._piece_frames = max(_PIECE_SAMPLES // self.channels, 1)
+        self._buffer = np.zeros(self._piece_frames * self._frame_bytes + 2 * _MARGIN_BYTES, "u1")
+        self._words = np.empty(
+            self._piece_frames * self.channels, "i4" if self._width < 5 else "i8"
+        )
+        self._position = 0
+        self._is_24_in_32 = (header.encoding, self._width, header.bits) == (PCM, 4, 24)
+        self._top_used = self._bottom_used = False
 
-    @property
-    def subtype(self) -> str:
+        self._is_file = is_regular_file(stream)
+        data_bytes = None if _is_unknown(header.data_bytes) else header.data_bytes
+        if self._is_file:
+            self._start = stream.tell()
+            present = stream.seek(0, os.SEEK_END) - self._start
+            data_bytes = self._data_bytes(present)
+            self.can_seek = data_bytes <= present
+        self.frames = None if data_bytes is None else data_bytes // self._frame_bytes
+        if self._is_file:
+            self._find_alignment()
+            self.seek(0)
+
+    def read(self, frames: int, dtype: DTypeLike = np.float64) -> Reals:
+        """Up to `frames` frames; fewer only at the end."""
+        if self.frames is not None:
+            frames = min(frames, self.frames - self._position)
+        block, done = np.empty((frames, self.channels), dtype), 0
+        while count := self._fill(frames - done):
+            self._decode(block[done : done + count].reshape(-1))
+            done += count
+        if done and self._position == self.frames and not self._is_file:
+            tail = self._stream.read(TRAILER_BYTES)
+            self._note_trailer(tail, len(tail) if len(tail) < TRAILER_BYTES else None)
+        return block[:done]
+
+    def seek(self, frame: int) -> None:
+        self._position = min(frame, self.frames or 0)
+        self._stream.seek(self._start + self._position * self._frame_bytes)
+
+    def _fill(self, frames: int) -> int:
+        """Read up to a piece into the buffer, and return its frames."""
+        wanted = min(frames, self._piece_frames) * self._frame_bytes
+        room, done = self._buffer.data[_MARGIN_BYTES : _MARGIN_BYTES + wanted], 0
+        # A plain `readinto` can miss a signal between two pieces of a pipe, and wait for ever.
+        while done < wanted and (count := self._stream.readinto1(room[done:])):
+            done += count
+        self._position += done // self._frame_bytes
+        return done // self._frame_bytes
+
+    def _subtype(self) -> str:
         """libsndfile's name for the sample format, or for the nearest that can be written."""
         encoding, width = self._header.encoding, self._width
         if encoding == PCM and width <= 4:
-            return "PCM_U8" if width == 1 else f"PCM_{24 if self._header.bits == 24 else 8 * width}"
+            bits = 24 if (width, self._header.bits) == (4, 24) else 8 * width
+            return "PCM_U8" if width == 1 else f"PCM_{bits}"
         return {ALAW: "ALAW", ULAW: "ULAW"}.get(encoding, "FLOAT" if width == 4 else "DOUBLE")
-
-    def read(self, frames: int) -> Reals:
-        """Up to `frames` frames; fewer only at the end."""
-        if self._frames_left is not None:
-            frames = min(frames, self._frames_left)
-            self._frames_left -= frames
-        frame_bytes = self._width * self.channels
-        data = self._read_bytes(frames * frame_bytes)
-        whole = np.frombuffer(data, np.uint8, len(data) - len(data) % frame_bytes)
-        return self._decode(whole).reshape(-1, self.channels)
-
-    def _read_bytes(self, count: int) -> bytes:
-        """A plain `read` can miss a signal between two pieces of a pipe, and then wait for ever."""
-        pieces = []
-        while count and (piece := self._stream.read1(count)):
-            pieces.append(piece)
-            count -= len(piece)
-        return b"".join(pieces)
 
     def _sample_bytes(self) -> int:
         encoding, channels, _, frame_bytes, bits = self._header[:5]
@@ -73,63 +105,103 @@ class WavDecoder:
             raise FileError(f"its samples of {8 * width} bits are of no known kind. It is damaged")
         return width
 
-    def _data_bytes(self) -> int | None:
-        """The length of the audio, or None to read a pipe to its end."""
+    def _data_bytes(self, present: int) -> int:
+        """The length of the audio in a file that has `present` bytes after its header."""
         declared = self._header.data_bytes
-        # What programs write when they cannot go back: 0, or about the largest 31-, 32- or 64-bit
-        # number. SoX rounds its 0x7FFFF000 down to whole frames.
-        unknown = (
-            declared == 0
-            or 0x7FFF0000 <= declared <= 0x80000000
-            or 0xFFFF0000 <= declared <= 0xFFFFFFFF
-            or declared >= 1 << 62
-        )
-        if not self._stream.seekable():
-            return None if unknown else declared
-        start = self._stream.tell()
-        present = self._stream.seek(0, os.SEEK_END) - start
-        self._stream.seek(start + min(declared + declared % 2, present))
-        follower = self._stream.read(4)
-        self._stream.seek(start)
-        if unknown:
-            return declared if follower in _TRAILING_CHUNKS else present
-        if present - declared >= 1 << 32:  # a plain WAV past 4 GiB, whose length wrapped round
-            return present - (present - declared) % (1 << 32)
-        if present - declared > _IGNORABLE_TAIL_BYTES and not _CHUNK_NAME.fullmatch(follower):
-            self.faults.append(
-                f"{present - declared:,} bytes follow the end that its header gives, and were not "
-                "read. If the recorder was cut off, mend it with `sox --ignore-length`"
-            )
+        if _is_unknown(declared):
+            self._stream.seek(self._start + min(declared + declared % 2, present))
+            if self._stream.read(4) not in _TRAILING_CHUNKS:
+                return present
+        elif present > declared:  # the length of a plain WAV wraps round at 4 GiB
+            declared = present - (present - declared) % (1 << 32)
+        if present > declared:
+            self._stream.seek(self._start + declared)
+            self._note_trailer(self._stream.read(TRAILER_BYTES), present - declared)
         return declared
 
-    def _decode(self, data: np.ndarray) -> Reals:
-        encoding, order, width = self._header.encoding, self._header.byte_order, self._width
-        if encoding == FLOAT:
-            with np.errstate(invalid="ignore"):  # signalling NaNs
-                return data.view(f"{order}f{width}").astype(np.float64)
-        if encoding != PCM:
-            return np.take(_companding_table(self.subtype), data)
-        if width == 1:
-            return np.asarray(data / 128 - 1)
-        if width in (2, 4, 8):
-            words = data.view(f"{order}i{width}")
-        else:
-            padded = np.zeros((len(data) // width, 4 if width == 3 else 8), np.uint8)
-            samples = data.reshape(-1, width)
-            for byte in range(width):  # a column at a time is several times as fast
-                padded[:, byte - width] = samples[:, byte if order == "<" else -1 - byte]
-            words = padded.view(f"<i{padded.shape[1]}")
-        if self._low_aligned is None and words.any():
-            self._low_aligned = self._is_low_aligned(words)
-        if self._low_aligned:
-            words = words << 8
-        return np.asarray(words * 2.0 ** (1 - 8 * words.itemsize))
+    def _note_trailer(self, tail: bytes, total_bytes: int | None) -> None:
+        trailer = parse_trailer(tail, total_bytes, self._header.byte_order)
+        if trailer.bext and not self._header.bext:
+            self.broadcast = bext.parse(trailer.bext)
+        if trailer.stray_bytes:
+            self.faults.append(stray_fault(trailer.stray_bytes, is_all=total_bytes is not None))
 
-    def _is_low_aligned(self, words: np.ndarray) -> bool:
-        """24 bits in 32 belong at the top, but ALSA's S24_LE has them at the bottom."""
-        top = words >> 24
-        top_is_padding = np.all(top == 0) or np.all(top == (words << 8) >> 31)
-        return bool(top_is_padding and (np.any(words & 0xFF) or not self._header.extensible))
+    def _view(self, kind: str, count: int, offset: int = 0) -> np.ndarray:
+        """`count` words of `kind` in the buffer, one sample apart."""
+        dtype = self._header.byte_order + kind
+        return np.ndarray(count, dtype, self._buffer, _MARGIN_BYTES + offset, (self._width,))
+
+    def _decode(self, samples: Reals) -> None:
+        encoding, width, count = self._header.encoding, self._width, len(samples)
+        if encoding == FLOAT:
+            with np.errstate(invalid="ignore", over="ignore"):  # signalling NaNs, huge doubles
+                samples[:] = self._view(f"f{width}", count)
+        elif encoding != PCM:
+            samples[:] = _companding_table(self.subtype)[self._view("u1", count)]
+        elif width == 1:
+            samples[:] = self._view("u1", count) / 128 - 1
+        else:
+            words = self._integers(count)
+            samples[:] = words
+            samples *= 2.0 ** (1 - 8 * words.itemsize)
+
+    def _integers(self, count: int) -> np.ndarray:
+        """The buffer's samples, each at the top of a word."""
+        if self._width in (2, 4, 8):
+            words = self._view(f"i{self._width}", count)
+            return words << 8 if self._is_24_in_32 and self._is_at_bottom(words) else words
+        # Each word takes in some bytes of its neighbour, below its own.
+        words = self._words[:count]
+        spare = words.itemsize - self._width
+        offset = -spare if self._header.byte_order == "<" else 0
+        words[:] = self._view(f"i{words.itemsize}", count, offset)
+        words &= -1 << 8 * spare
+        return words
+
+    def _is_at_bottom(self, words: np.ndarray) -> bool:
+        """24 bits in 32 belong at the top, but ALSA's S24_LE has them at the bottom.
+
+        A quiet signal leaves the top byte unused either way, so the bottom one must be in use.
+        """
+        if not self._top_used:
+            top = words >> 24
+            self._top_used = bool(top.any() and np.any(top != (words << 8) >> 31))
+            self._bottom_used |= bool(np.any(words & 0xFF))
+        return self._bottom_used and not self._top_used
+
+    def _find_alignment(self) -> None:
+        """Decide from the whole file, so that every part of it is read alike."""
+        if not self._is_24_in_32:
+            return
+        self.seek(0)
+        has_signal = False
+        while not self._top_used and (count := self._fill((self.frames or 0) - self._position)):
+            words = self._view("i4", count * self.channels)
+            self._is_at_bottom(words)
+            has_signal |= bool(words.any())
+        if has_signal and not (self._top_used or self._bottom_used or self._header.extensible):
+            self.faults.append(
+                "it does not show where its 24 bits lie in their 32. They were taken from the top; "
+                "if ALSA recorded it as S24_LE, it is 48.2 dB louder than it reads"
+            )
+
+
+def stray_fault(count: int, *, is_all: bool = True) -> str:
+    """The warning for `count` bytes past the audio that a header gives, or for at least those."""
+    return (
+        f"{'' if is_all else 'at least '}{count:,} bytes follow the end that its header gives, and "
+        "were not read. If the recorder was cut off, mend it with `sox --ignore-length`"
+    )
+
+
+def _is_unknown(data_bytes: int) -> bool:
+    """Programs that cannot go back write 0, or about the largest 31-, 32- or 64-bit number."""
+    return (
+        data_bytes == 0
+        or 0x7FFF0000 <= data_bytes <= 0x80000000  # SoX rounds its 0x7FFFF000 down to whole frames
+        or 0xFFFF0000 <= data_bytes <= 0xFFFFFFFF
+        or data_bytes >= 1 << 62
+    )
 
 
 @functools.cache

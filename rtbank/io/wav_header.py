@@ -5,6 +5,7 @@ more than 32 bits, misreads 24 bits in 32, and cannot grow a WAV into an RF64.
 """
 
 import io
+import re
 import struct
 from typing import Literal, NamedTuple
 
@@ -13,8 +14,14 @@ from rtbank_designs.support.errors import FileError
 PCM, FLOAT, ALAW, ULAW, EXTENSIBLE = 1, 3, 6, 7, 0xFFFE
 MAX_RIFF_BYTES = 0xFFFFFFFF
 MAX_CHUNKS = 10_000
+TRAILER_BYTES = 1 << 20
+"""How much of what follows the samples is looked at."""
 
 _UNKNOWN_32 = 0xFFFFFFFF
+_SIZE_IS_IN_DS64 = (_UNKNOWN_32, 0x00FFFFFF)  # some recorders write the second
+_CHUNK_NAME = re.compile(rb"(?!RIF[FX]|RF64|BW64|data|FORM|SSND)[A-Za-z_][\w ]{3}")
+_TAGS = re.compile(rb"ID3[\2-\4]\0|TAG.{125}\Z|APETAGEX", re.DOTALL)
+_PADDING_BYTES = 4096  # recorders fill the last sector with zeros
 _GUID_TAIL = bytes.fromhex("00001000800000aa00389b71")
 
 
@@ -32,6 +39,15 @@ class Header(NamedTuple):
     byte_order: Literal["<", ">"] = "<"
     data_bytes: int = 0
     riff_bytes: int = 0
+    bext: bytes = b""
+
+
+class Trailer(NamedTuple):
+    """What stands after the samples."""
+
+    bext: bytes
+    stray_bytes: int
+    """Those that are neither chunks nor tags, and so may be audio."""
 
 
 def is_wav(start: bytes) -> bool:
@@ -43,21 +59,45 @@ def read_header(stream: io.BufferedIOBase, start: bytes) -> Header:
     """Read on from the first 12 bytes, `start`, to the first sample. It never seeks."""
     order: Literal["<", ">"] = ">" if start[:4] == b"RIFX" else "<"
     (riff_bytes,) = struct.unpack(f"{order}I", start[4:8])
-    header, long_data_bytes = None, None
+    header, long_data_bytes, bext = None, None, b""
     for _ in range(MAX_CHUNKS):
         name, size = struct.unpack(f"{order}4sI", _take(stream, 8))
         if name == b"data":
             if header is None:
                 raise FileError("its samples come before their format. Convert it with ffmpeg")
-            if long_data_bytes is not None and size == _UNKNOWN_32:
+            is_long = long_data_bytes and start[:4] in (b"RF64", b"BW64")
+            if long_data_bytes is not None and (is_long or size in _SIZE_IS_IN_DS64):
                 size = long_data_bytes
-            return header._replace(data_bytes=size, riff_bytes=riff_bytes)
+            return header._replace(data_bytes=size, riff_bytes=riff_bytes, bext=bext)
         body = _take(stream, size + size % 2)
         if name == b"fmt ":
             header = _parse_format(body, order)
+        elif name == b"bext":
+            bext = body
         elif name == b"ds64" and size >= 16:
             riff_bytes, long_data_bytes = struct.unpack_from("<QQ", body)
     raise FileError(f"it has no samples in its first {MAX_CHUNKS} chunks. It is damaged")
+
+
+def parse_trailer(tail: bytes, total_bytes: int | None, order: Literal["<", ">"]) -> Trailer:
+    """`tail` starts what follows the samples, and is `total_bytes` in all, if that is known."""
+    bext, place = b"", 0
+    for _ in range(MAX_CHUNKS):
+        # A chunk of odd size should be padded, and is not always.
+        for body in range(place + 8, min(place + 9, len(tail)) + 1):
+            name, size = struct.unpack_from(f"{order}4sI", tail, body - 8)
+            fits = body + size <= (total_bytes or len(tail) + 16 * TRAILER_BYTES)
+            if _CHUNK_NAME.fullmatch(name) and (fits or name == b"LIST"):
+                place = body + size
+                bext = tail[body:place] if name == b"bext" else bext
+                break
+        else:
+            break
+    rest = tail[place:]
+    is_padding = len(rest) <= (8 if any(rest) else _PADDING_BYTES)
+    if is_padding or _TAGS.match(rest) or _TAGS.match(rest, 1):
+        return Trailer(bext, 0)
+    return Trailer(bext, (total_bytes or len(tail)) - place)
 
 
 def _take(stream: io.BufferedIOBase, count: int) -> bytes:
