@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 # Tests run a process on each core, and benchmarks compare single threads.
 test bench: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test bench presets pictures install-check
+.PHONY: demo test bench presets pictures fuzz install-check
 
 demo: $(VENV)/.has-rtbank
 	$(BIN)/rtbank demo
@@ -27,6 +27,12 @@ presets: $(VENV)/.has-rtbank
 pictures: $(VENV)/.has-test
 	set -e; for script in docs/images/make_*.py; do PYTHONPATH=. $(BIN)/python $$script; done
 
+# Coverage-guided fuzzing of the parsers, on Linux. Findings go to build/fuzz/.
+FUZZ ?= wav tables
+FUZZ_SECONDS ?= 600
+fuzz: $(VENV)/.has-fuzz
+	set -e; for target in $(FUZZ); do $(BIN)/python -m fuzz.$$target -max_total_time=$(FUZZ_SECONDS); done
+
 # FORMS is any of: wheel sdist git
 FORMS ?= wheel sdist git
 install-check: $(VENV)/.has-test
@@ -42,6 +48,10 @@ $(VENV)/.has-rtbank: pyproject.toml | $(BIN)/python
 $(VENV)/.has-test: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[test]"
 	@touch $@ $(VENV)/.has-rtbank
+
+$(VENV)/.has-fuzz: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[fuzz]"
+	@touch $@
 
 # A peer that does not install is reported as absent, so a failure here is not fatal.
 $(VENV)/.tried-peers: | $(BIN)/python
