@@ -1,12 +1,13 @@
 """A listener's hearing thresholds."""
 
-import os
 import re
 from collections.abc import Mapping
 from typing import Any
 
 from rtbank.hearing import sheets, thresholds
+from rtbank.hearing.readers.notes import Notes
 from rtbank.hearing.readers.points import NO_RESPONSE, RANGE_DB_HL, RANGE_HZ, NoResponse
+from rtbank.hearing.readers.sources import Source
 from rtbank.text import short_hz
 from rtbank_designs.gains.curves import Curve
 from rtbank_designs.support import checks
@@ -131,16 +132,18 @@ class Audiogram:
         return cls(**{ear: _typed(part) for ear, part in zip(ears, rest[1::2], strict=True)})
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], listener: str | None = None) -> "Audiogram":
-        """Read a CSV file, or Clarity's listener JSON. `listener` picks one of several by id."""
-        with sheets.reading(path) as text:
-            if re.match(r"\s*(\{|\[\s*[{\[\]])", text) or '"audiogram_cfs":' in text:
-                ears = thresholds.from_clarity(text, listener)
-            elif listener is not None:
-                raise ArgumentError("a listener can be chosen only from Clarity's JSON")
-            else:
-                ears = thresholds.from_table(text)
-            return cls(ears.get(""), left=ears.get("left"), right=ears.get("right"))
+    def load(cls, path: Source, listener: str | None = None) -> "Audiogram":
+        """Read a CSV file, Clarity's JSON, Noah XML, or an Apple Health export, zipped or not.
+
+        `path` may also be an open binary file. `listener` picks one of several people. Show the
+        result's `notes` to whoever chose the file.
+        """
+        notes = Notes()
+        with sheets.opened(path) as file:
+            ears = thresholds.from_file(file, listener, notes)
+            audiogram = cls(ears.get(""), left=ears.get("left"), right=ears.get("right"))
+        audiogram.notes = notes.sentences()
+        return audiogram
 
     def describe(self) -> list[str]:
         """A line for each ear, to show what was read."""

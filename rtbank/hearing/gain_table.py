@@ -1,26 +1,22 @@
 """Gain by input level and frequency: what a prescription gives, or a user's own fitting."""
 
-import os
-import re
 from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rtbank.hearing import sheets
-from rtbank.hearing.sheets import Cell, Grid
+from rtbank.hearing.readers import gains
+from rtbank.hearing.readers.gains import RANGE_DB, RANGE_DB_SPL, RANGE_HZ
+from rtbank.hearing.readers.notes import Notes
+from rtbank.hearing.readers.sources import Source
 from rtbank.text import short_hz
 from rtbank_designs.gains.curves import Curve
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import ArgumentError
 
-RANGE_DB_SPL = (0.0, 160.0)
-RANGE_DB = (-130.0, 120.0)
-RANGE_HZ = (20.0, 24_000.0)
 MAX_LEVELS = 200
-
-_LEVEL_HEADING = re.compile(r"(?:gain|g|input|level|at|for|[ _@(])*(.*?)[ _)]*", re.IGNORECASE)
 
 
 class GainTable:
@@ -114,19 +110,17 @@ class GainTable:
         return below + position % 1 * (above - below)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "GainTable":
-        """Read a CSV file with frequencies along one edge and levels in dB SPL along the other."""
+    def load(cls, path: Source) -> "GainTable":
+        """Read a CSV file of gains by frequency and by level in dB SPL, for one ear or for each.
+
+        `path` may also be an open binary file. Show the result's `notes` to whoever chose it.
+        """
+        notes = Notes()
         with sheets.reading(path) as text:
-            rows = sheets.grid(text)
-            layouts = [
-                (_frequency_count(row), layout, index)
-                for layout in (rows, sheets.transposed(rows))
-                for index, row in enumerate(layout)
-            ]
-            count, layout, index = max(layouts, key=lambda found: found[0])
-            if count == 0:
-                raise ArgumentError(f"line {rows[0][0].line}: no row or column holds frequencies")
-            return cls(_from_rows(layout, index))
+            tables = {ear: cls(gains_db) for ear, gains_db in gains.read(text, notes).items()}
+        table = tables.get("") or cls.for_ears(**tables)
+        table.notes = notes.sentences()
+        return table
 
     def describe(self) -> list[str]:
         """A line for each ear and level, to show what was read."""
@@ -149,56 +143,3 @@ class GainTable:
         if self.per_ear:
             return f"GainTable.for_ears(left={self.left}, right={self.right})"
         return f"GainTable({self._curves})"
-
-
-def _frequency_count(cells: list[Cell]) -> int:
-    """How many cells are frequencies that could not be levels or gains."""
-    unit_hz = sheets.unit_hz(cells)
-    return sum((sheets.hertz(cell.text, unit_hz) or 0) > RANGE_DB_SPL[1] for cell in cells)
-
-
-def _level(cell: Cell) -> float | None:
-    found = _LEVEL_HEADING.fullmatch(cell.text[:100])
-    return sheets.decibels(found[1].replace("_", " ")) if found else None
-
-
-def _from_rows(rows: Grid, axis: int) -> dict[float, dict[float, float]]:
-    """Read `rows`: row `axis` holds the frequencies, and the others begin with their level."""
-    heading = rows[axis]
-    unit_hz = sheets.unit_hz(heading)
-    freqs = [sheets.hertz(cell.text, unit_hz) for cell in heading]
-    first = next(index for index, freq in enumerate(freqs) if freq is not None)
-    above = [row for row in rows[:axis] if any(_level(cell) is not None for cell in row[:first])]
-    body = above + rows[axis + 1 :]
-    body = [row for row in body if any(sheets.decibels(c.text) is not None for c in row[first:])]
-    if not body:
-        raise heading[first].error("has no gain beside it, nor has any other frequency")
-    labelled = [n for n in range(first) if any(_level(row[n]) is not None for row in body)]
-    if not labelled:
-        raise body[0][first].error("has no input level. Head each set of gains with its dB SPL")
-    table: dict[float, dict[float, float]] = {}
-    for row in body:
-        label = row[labelled[-1]]
-        level = _level(label)
-        if level is None or not RANGE_DB_SPL[0] <= level <= RANGE_DB_SPL[1]:
-            raise label.error(f"is not a level from 0 to {RANGE_DB_SPL[1]:g} dB SPL")
-        gains: dict[float, float] = {}
-        for index in range(labelled[-1] + 1, len(row)):
-            _add(gains, heading[index], freqs[index], row[index])
-        if table.setdefault(level, gains) != gains:
-            raise label.error("is the level of two sets of gains; keep one")
-    return table
-
-
-def _add(gains: dict[float, float], heading: Cell, freq_hz: float | None, cell: Cell) -> None:
-    gain = sheets.decibels(cell.text)
-    if sheets.is_missing(cell.text) or (freq_hz is None and gain is None):
-        return
-    if not heading.text:
-        raise cell.error("has no frequency. With decimal commas, divide cells by semicolons")
-    if freq_hz is None or not RANGE_HZ[0] <= freq_hz <= RANGE_HZ[1]:
-        raise heading.error(f"is not a frequency from {RANGE_HZ[0]:g} to {RANGE_HZ[1]:g} Hz")
-    if gain is None or not RANGE_DB[0] <= gain <= RANGE_DB[1]:
-        raise cell.error(f"is not a gain from {RANGE_DB[0]:g} to {RANGE_DB[1]:g} dB")
-    if gains.setdefault(freq_hz, gain) != gain:
-        raise cell.error(f"is a second gain at {freq_hz:g} Hz; keep one")

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import itertools
 import os
 import re
 import reprlib
@@ -10,7 +11,7 @@ import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple, cast
 
 from rtbank_designs.support.errors import ArgumentError, FileError
 
@@ -23,12 +24,16 @@ _MARKS = {
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
 _PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-", "\x1a": None})
+_NOT_ASCII = re.compile(r"[a-zA-Z]?[^\x00-\x7f]{1,100}")
 _NUMBER = r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d{1,2})?"
 _DECIBELS = re.compile(rf"({_NUMBER}) ?(?:db ?(?:hl|spl)?)?", re.IGNORECASE)
 _FREQUENCY = re.compile(rf"({_NUMBER}) ?(khz|k|hz)?", re.IGNORECASE)
 _THOUSANDS = re.compile(r"([1-9]\d?)[.,' \u2019](\d{3}(?:[.,]\d+)?(?: ?hz)?)", re.IGNORECASE)
 _MISSING = re.compile(r"|-+|\.|\?|#?n/?a|nan|null|none|nt|dnt|cnt", re.IGNORECASE)
 _COMMENT = re.compile(r'\s*(#(?![,;\t]|N/A|[A-Z/0]+[!?])|"?sep=)')  # not a spreadsheet's #REF!
+_SPACE_BEFORE_UNIT = re.compile(
+    r"(?<! ) ++(?=\(|\[|k?hz\b|ear\b|hl\b|spl\b)|(?<=\d) ++(?=db)", re.IGNORECASE
+)
 _KILOHERTZ = re.compile(r"(?<![a-z])khz", re.IGNORECASE)
 _HERTZ = re.compile(r"(?<![a-z])hz", re.IGNORECASE)
 
@@ -48,29 +53,45 @@ Grid = list[list[Cell]]
 
 
 @contextmanager
-def reading(path: str | os.PathLike[str]) -> Iterator[str]:
-    """Yield a file's text. An `ArgumentError` from the block gets the file's name."""
-    if not isinstance(path, str | os.PathLike):
-        raise ArgumentError(f"path is {reprlib.repr(path)}; it must be the path of a file")
+def opened(source: str | os.PathLike[str] | IO[bytes]) -> Iterator[IO[bytes]]:
+    """Yield a path's file, or an open binary file. Errors from the block get the path's name."""
+    if isinstance(source, io.BufferedIOBase):
+        yield cast(IO[bytes], source)
+        return
+    if not isinstance(source, str | os.PathLike):
+        raise ArgumentError(f"path is {reprlib.repr(source)}; it must be the path of a file")
+    if "\0" in str(source):
+        raise FileError(f"cannot read {source!r}: a path cannot hold a null character")
     try:
-        with Path(path).open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except (OSError, ValueError) as error:
-        raise FileError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from error
-    try:
-        yield _decode(data)
+        with Path(source).open("rb") as file:
+            yield file
     except ArgumentError as error:
-        raise ArgumentError(f"{path}: {error}") from None
+        raise ArgumentError(f"{source}: {error}") from None
+    except (OSError, UnicodeEncodeError) as error:
+        raise FileError(f"cannot read {source}: {getattr(error, 'strerror', error)}") from error
 
 
-def _decode(data: bytes) -> str:
+@contextmanager
+def reading(path: str | os.PathLike[str] | IO[bytes]) -> Iterator[str]:
+    """Yield a file's text. An `ArgumentError` from the block gets the file's name."""
+    with opened(path) as file:
+        yield decode(file.read(MAX_BYTES + 1))
+
+
+def encoding(head: bytes) -> str:
+    """The form of Unicode that a file's first bytes show."""
+    name = next((name for name, marks in _MARKS.items() if head.startswith(marks)), "utf-8")
+    if name == "utf-8" and head[:2].count(0) == 1:
+        return "utf-16-le" if head[0] else "utf-16-be"
+    return name
+
+
+def decode(data: bytes) -> str:
+    """The `plain` text of a whole file."""
     if len(data) > MAX_BYTES:
         raise ArgumentError(f"the file is larger than {MAX_BYTES // 1_000_000} MB")
-    encoding = next((name for name, marks in _MARKS.items() if data.startswith(marks)), "utf-8")
-    if encoding == "utf-8" and data[:2].count(0) == 1:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding(data))
     except UnicodeDecodeError:  # a legacy code page: numbers read the same in all of them
         text = data.decode("cp1252", errors="replace")
     if "\0" in text.rstrip("\0") or text.startswith("%PDF"):
@@ -80,7 +101,8 @@ def _decode(data: bytes) -> str:
 
 def plain(text: str) -> str:
     """`text` with ordinary digits, spaces and minus signs, and without invisible marks."""
-    text = unicodedata.normalize("NFKC", text).translate(_PLAIN)
+    # In short runs, because the time to normalise one grows with the square of its length.
+    text = _NOT_ASCII.sub(lambda run: unicodedata.normalize("NFKC", run[0]), text).translate(_PLAIN)
     return re.sub("[\ufeff\u200b-\u200f\u2060]", "", text)
 
 
@@ -94,26 +116,43 @@ def typed_items(text: str) -> list[str]:
     return items
 
 
-def grid(text: str) -> Grid:
-    """The rows that hold anything, padded to one length. The delimiter is found from the text."""
-    lines = ["\n" if _COMMENT.match(line) else line for line in io.StringIO(text, newline=None)]
+def lines_of(text: str) -> list[str]:
+    """The lines, each with its ending."""
+    lines = list(itertools.islice(io.StringIO(text, newline=None), MAX_CELLS + 1))
     if len(lines) > MAX_CELLS:
         raise ArgumentError(f"the table has more than {MAX_CELLS} lines")
+    return lines
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line is no part of the table."""
+    return bool(_COMMENT.match(line))
+
+
+def grid(text: str) -> Grid:
+    """The rows that hold anything, padded to one length. The delimiter is found from the text."""
+    lines = ["\n" if is_comment(line) else line for line in lines_of(text)]
     delimiter = _delimiter(lines)
     if delimiter == " ":  # a unit stays with the word before it
-        unit = re.compile(r" +(?=\(|\[|k?hz\b|ear\b|hl\b|spl\b)|(?<=\d) +(?=db)", re.IGNORECASE)
-        lines = [unit.sub("\xa0", line.strip()) for line in lines]
+        lines = [_SPACE_BEFORE_UNIT.sub("\xa0", line.strip()) for line in lines]
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows: Grid = []
+    width = 0
     try:
-        rows = [[Cell(_trimmed(cell), reader.line_num) for cell in row] for row in reader]
+        for texts in reader:
+            while texts and not texts[-1]:
+                texts.pop()
+            width = max(width, len(texts))
+            if texts and width * (len(rows) + 1) > MAX_CELLS:
+                raise ArgumentError(f"the table has more than {MAX_CELLS} cells")
+            row = [Cell(_trimmed(text), reader.line_num) for text in texts]
+            if any(cell.text for cell in row):
+                rows.append(row)
     except csv.Error as error:
         raise ArgumentError(f"line {reader.line_num}: {error}") from None
-    rows = [row for row in rows if any(cell.text for cell in row)]
     if not rows:
         raise ArgumentError("the file holds no table")
     width = max(map(len, rows))
-    if width * len(rows) > MAX_CELLS:
-        raise ArgumentError(f"the table has more than {MAX_CELLS} cells")
     return [row + [Cell("", row[0].line)] * (width - len(row)) for row in rows]
 
 

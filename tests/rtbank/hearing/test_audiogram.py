@@ -131,7 +131,7 @@ def test_files_that_name_no_ear(saved, content):
         (COLUMNS.replace("4000", "40000"), "line 4: '40000' is not a frequency"),
         (COLUMNS + "250,30,25\n", "line 5: '30' is a second threshold at 250 Hz"),
         (COLUMNS.replace("Right", "Left"), "line 1: 'Left' is a second set of thresholds"),
-        (COLUMNS.replace("Right", "Rechts"), "line 1: 'Rechts' names no ear"),
+        (COLUMNS.replace("Right", "Rihgt"), "line 1: 'Rihgt' names no ear"),
         ("Hz,Left\n1,20\n4,60\n", "line 1: no row or column holds frequencies"),
         ("Ear,250,1000\n", "line 1: '250' has no threshold"),
         ("", "holds no table"),

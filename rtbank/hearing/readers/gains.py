@@ -1,0 +1,96 @@
+"""Reads gains by input level and frequency from a table."""
+
+from rtbank.hearing import sheets
+from rtbank.hearing.readers import entries
+from rtbank.hearing.readers.entries import Entry, Subject
+from rtbank.hearing.readers.labels import Label, value
+from rtbank.hearing.readers.notes import Notes
+from rtbank.hearing.readers.vocabulary import KEYS
+
+RANGE_DB_SPL = (0.0, 160.0)
+RANGE_DB = (-130.0, 120.0)
+RANGE_HZ = (20.0, 24_000.0)
+
+Gains = dict[float, dict[float, float]]
+"""For each input level in dB SPL, a mapping of Hz to dB."""
+
+_SUBJECT = Subject(
+    "gain",
+    wanted=frozenset({"gain", "uncorrected", "aided", "air", "spl"}),
+    in_titles=frozenset({"output", "other unit"}),
+    range_hz=RANGE_HZ,
+    with_levels=True,
+)
+
+
+def read(text: str, notes: Notes) -> dict[str, Gains]:
+    """The gains under "left" and "right", or under "" if the table names no ear."""
+    found = [_recognised(entry) for entry in entries.read(text, _SUBJECT, notes)]
+    found = entries.wanted(found, _SUBJECT, notes, "Give insertion gains, for levels in dB SPL")
+    _check_labels(found, notes)
+    per_ear = any(entry.ear in ("left", "right") for entry in found)
+    tables: dict[str, Gains] = {}
+    for entry in found:
+        if (per_ear or "no ear" in entry.tags) and not entry.ear:
+            raise entry.source(frozenset({"no ear"})).error("names no ear; write Left or Right")
+        level, gain_db = _level(entry), _gain_db(entry)
+        if "uncorrected" in entry.tags:
+            sentence = "took as insertion gains, with no correction for a coupler or an ear canal"
+            notes.add(sentence, entry.source(frozenset({"uncorrected"})))
+        for ear in entries.ears_of(entry, per_ear):
+            gains = tables.setdefault(ear, {}).setdefault(level.numbers[0], {})
+            if gains.setdefault(entry.freq_hz, gain_db) != gain_db:
+                raise level.cell.error(
+                    f"is the level of two sets of gains, which differ at {entry.freq_hz:g} Hz; "
+                    "keep one, or label them Left and Right"
+                )
+    return tables
+
+
+def _recognised(entry: Entry) -> Entry:
+    """`entry`, marked as an output level if the value itself is in dB SPL."""
+    own = value(entry.cell.text)
+    headings = entry.column.headings
+    is_headed = "spl" in entry.column.tags and not entry.column.tags & {"gain", "input"}
+    if (own and "spl" in own.tags) or (is_headed and not any(one.numbers for one in headings)):
+        cell = entry.column.name if is_headed else entry.cell
+        output = Label(cell, frozenset({"output"}), (), ())
+        return entry._replace(tags=entry.tags | output.tags, labels=(*entry.labels, output))
+    return entry
+
+
+def _check_labels(found: list[Entry], notes: Notes) -> None:
+    """Refuse a strange label that tells some gains from others. Note one that they all share."""
+    strange = [{one.cell.text: one.cell for one in e.labels if one.unknown} for e in found]
+    common = set.intersection(*map(set, strange))
+    for doubts in strange:
+        for text, cell in doubts.items():
+            if text not in common:
+                raise cell.error("is not a level, or has words that are not understood")
+            notes.add("took as gains, under labels that were not understood", cell)
+
+
+def _level(entry: Entry) -> Label:
+    """The label that gives the input level of `entry`."""
+    for labels in (entry.labels, entry.titles[::-1]):
+        numbered = [one for one in labels if one.numbers and not one.tags & KEYS - {"ear"}]
+        if not numbered:
+            continue
+        level = numbered[0]
+        if labels is entry.labels and len({n for one in numbered for n in one.numbers}) > 1:
+            raise numbered[-1].cell.error("leaves the input level in doubt; give one number")
+        if len(level.numbers) > 1 or not RANGE_DB_SPL[0] <= level.numbers[0] <= RANGE_DB_SPL[1]:
+            raise level.cell.error(f"is not a level from 0 to {RANGE_DB_SPL[1]:g} dB SPL")
+        return level
+    worded = [one for one in entry.labels if sheets.hertz(one.cell.text) is None]
+    problem = "is not a level" if worded else "has no input level"
+    cell = worded[-1].cell if worded else entry.cell
+    raise cell.error(f"{problem}. Head each set of gains with its input level in dB SPL")
+
+
+def _gain_db(entry: Entry) -> float:
+    own = value(entry.cell.text)
+    is_plain = own and not entry.tags & {"no response", "at most"}
+    if not own or own.db is None or not is_plain or not RANGE_DB[0] <= own.db <= RANGE_DB[1]:
+        raise entry.cell.error(f"is not a gain from {RANGE_DB[0]:g} to {RANGE_DB[1]:g} dB")
+    return own.db

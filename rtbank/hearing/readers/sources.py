@@ -1,0 +1,89 @@
+"""Opens what a user names or uploads: a table, an XML file of any size, or a zip that holds one."""
+
+import codecs
+import itertools
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from typing import IO, NamedTuple
+
+from rtbank.hearing import sheets
+from rtbank_designs.support.errors import ArgumentError
+
+MAX_XML_BYTES = 20_000_000_000
+
+Source = str | os.PathLike[str] | IO[bytes]
+"""A path, or a file that is open for reading bytes."""
+
+_CHUNK_BYTES = 1 << 18
+_HEALTH = re.compile(r"<(!DOCTYPE\s+)?HealthData[\s>\[]")
+_MAX_MEMBERS = 100
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OverflowError)
+
+
+class Xml(NamedTuple):
+    """The text of an XML file, a piece at a time."""
+
+    pieces: Iterator[str]
+    is_apple_health: bool
+
+
+def content(file: IO[bytes]) -> str | Xml:
+    """The whole text of a table or of JSON, or a stream of XML."""
+    head = file.read(_CHUNK_BYTES)
+    if head.startswith(b"PK\x03\x04"):
+        return _in_zip(file)
+    return _xml(head, _chunks(file)) or sheets.decode(head + file.read(sheets.MAX_BYTES))
+
+
+def _chunks(file: IO[bytes]) -> Iterator[bytes]:
+    total = 0
+    while chunk := file.read(_CHUNK_BYTES):
+        if (total := total + len(chunk)) > MAX_XML_BYTES:
+            raise _too_large()
+        yield chunk
+
+
+def _too_large() -> ArgumentError:
+    return ArgumentError(f"the XML is larger than {MAX_XML_BYTES // 10**9} GB")
+
+
+def _xml(head: bytes, rest: Iterator[bytes]) -> Xml | None:
+    # All that is read from XML is ASCII, so a wrong guess at a code page does no harm.
+    decoder = codecs.getincrementaldecoder(sheets.encoding(head))(errors="replace")
+    start = decoder.decode(head).lstrip("\ufeff \t\r\n")
+    if not re.match(r"<[?!A-Za-z]", start):
+        return None
+    return Xml(itertools.chain([start], map(decoder.decode, rest)), bool(_HEALTH.search(start)))
+
+
+def _in_zip(file: IO[bytes]) -> Xml:
+    """Apple Health's XML, which is named in the phone's language, so is known by its content."""
+    try:
+        archive = zipfile.ZipFile(file)
+        members = [m for m in archive.infolist() if m.filename.lower().endswith(".xml")]
+    except (*_ZIP_FAULTS, OSError):
+        raise ArgumentError(
+            "this is not a text file, nor a whole zip. Save a table as CSV; copy a zip again"
+        ) from None
+    for member in members[:_MAX_MEMBERS]:
+        chunks = _unzipped(archive, member)
+        if (xml := _xml(next(chunks, b""), chunks)) and xml.is_apple_health:
+            return xml
+    raise ArgumentError("this is not a text file, nor an Apple Health export. Save it as CSV")
+
+
+def _unzipped(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes]:
+    if member.file_size > MAX_XML_BYTES:
+        raise _too_large()
+    # zipfile bounds the memory of no other method. Its errors would quote the member's name.
+    if member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        try:
+            with archive.open(member) as file:
+                yield from _chunks(file)
+            return
+        except (*_ZIP_FAULTS, OSError):
+            pass
+    raise ArgumentError("the zip is damaged, locked or packed in an unusual way. Unpack it first")
