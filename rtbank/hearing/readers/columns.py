@@ -112,7 +112,8 @@ def _role(column: Column, block: Block) -> Role:
         return Role.LABEL
     words = [one for one in column.labels if not (tags & KEYS and one.numbers)]
     telling = [one for one in words if one.tags & (EARS | TESTS | UNITS)]
-    if 2 * len(telling) > len(words) or any(not one.unknown for one in telling):
+    mostly_tells = column.cells[0].text and 2 * len(telling) > len(words)
+    if mostly_tells or any(not one.unknown for one in telling):
         return Role.LABEL
     if "type" in tags and not column.number_count:
         return Role.LABEL
