@@ -47,6 +47,7 @@ class Design(Contract):
         stopband_db: float | None = None,
         ripple_db: float | None = None,
         error_db: float | None = None,
+        snr_db: float | None = None,
     ) -> dict[str, int]:
         """Word lengths for `quantize` that keep a specification, and of which none can be cut.
 
@@ -62,10 +63,13 @@ class Design(Contract):
             flat. By default each may grow by 0.1 dB.
         error_db
             The largest change in any band's response, relative to unit gain, such as -60.
+        snr_db
+            The least signal-to-noise ratio of resynthesis, aliasing included, where the report
+            has one. By default the design's own, less 1 dB, and no more than 96 dB.
         """
         from rtbank_designs.workbench.search import shortest_bits
 
-        return shortest_bits(self, stopband_db, ripple_db, error_db)
+        return shortest_bits(self, stopband_db, ripple_db, error_db, snr_db)
 
     def export(
         self,

@@ -155,6 +155,10 @@ class Contract(ABC):
         """Figures that only this family has. Their names carry their units."""
         return {}
 
+    def aliasing_power(self) -> float:
+        """The power that resynthesis moves to other frequencies, from white noise of unit power."""
+        return 0.0
+
     def filter_response(self, freqs_hz: ArrayLike) -> Complexes:
         """`response` without any resampling filter: what `band_zpk` and exported filters give."""
         return self.response(freqs_hz)

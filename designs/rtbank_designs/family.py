@@ -57,6 +57,14 @@ def designer(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _R
     return design
 
 
+def report_unused(designer: Callable[..., Contract], winner: str, **arguments: Any) -> None:
+    """Report those of a designer's `arguments` that were set, although `winner` replaces them."""
+    parameters = inspect.signature(designer).parameters
+    for name, value in arguments.items():
+        if value != parameters[name].default:
+            shortfalls.report(f"{name}={value} has no effect with {winner}. Leave one of them out")
+
+
 def _plain(value: Any) -> Any:
     """`value` in the types that JSON gives back. A complex number becomes [real, imaginary]."""
     if isinstance(value, np.ndarray | np.generic):

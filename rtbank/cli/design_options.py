@@ -1,6 +1,7 @@
 """What `rtbank design`, `show` and `export` share."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Annotated
 
@@ -12,7 +13,7 @@ from rtbank.loading import load
 from rtbank_designs.base import Design
 from rtbank_designs.contract import Bits
 from rtbank_designs.support import checks, progress
-from rtbank_designs.support.errors import ArgumentError
+from rtbank_designs.support.errors import ArgumentError, DesignError
 
 Source = Annotated[
     str, typer.Argument(metavar="BANK", help="A preset, or a file from `rtbank design`.")
@@ -50,6 +51,14 @@ ResponseError = Annotated[
         help="Change in any response that --bits auto allows, such as -60.",
     ),
 ]
+Snr = Annotated[
+    float | None,
+    typed.number(
+        parsing.DB,
+        metavar="DB",
+        help="SNR of resynthesis that --bits auto keeps; all but 1 dB by default, up to 96.",
+    ),
+]
 
 
 @contextmanager
@@ -60,6 +69,27 @@ def showing_progress(description: str) -> Iterator[None]:
         progress.watch(lambda stage, fraction: update(fraction, stage)),
     ):
         yield
+
+
+@contextmanager
+def naming_options(names: Collection[str]) -> Iterator[None]:
+    """Let refusals inside the block name these arguments as the options that they are typed as."""
+    try:
+        yield
+    except (ArgumentError, DesignError) as error:
+        raise type(error)(with_options(str(error), names)) from error
+
+
+def with_options(message: str, names: Collection[str]) -> str:
+    """`message` with these arguments as options. A name such as "bands" may also be a word."""
+
+    def as_typed(match: re.Match[str]) -> str:
+        name, rest = match[0], message[match.end() :]
+        is_subject = match.start() == 0 and rest.startswith((" is ", "["))
+        is_argument = "_" in name or rest.startswith("=") or is_subject
+        return "--" + name.replace("_", "-") if name in names and is_argument else name
+
+    return re.sub(r"\w+", as_typed, message)
 
 
 def rate_hz(text: str) -> float:
@@ -76,7 +106,7 @@ def open_design(source: str, sample_rate: str | None) -> Design:
 def chosen_bits(design: Design, text: str | None, **limits_db: float | None) -> Bits | None:
     """The word lengths that `--bits` asks for. `limits_db` are for `Design.shortest_bits`."""
     if text is not None and text.strip().lower() == "auto":
-        with showing_progress("Searching for word lengths"):
+        with showing_progress("Searching for word lengths"), naming_options(limits_db):
             return design.shortest_bits(**limits_db)
     for name, limit_db in limits_db.items():
         if limit_db is not None:

@@ -86,7 +86,7 @@ def _main_lobe(levels_db: Reals) -> slice:
 def _draw_delays(axes: "Axes", design: Design, sweep: measure.Sweep) -> None:
     """Each band near its peak: elsewhere, every zero on the circle would draw a spike."""
     points = int(np.clip(_DELAY_POINTS // design.band_count, 3, 200))
-    low_hz, high_hz = sweep.half_power_hz().T
+    low_hz, high_hz = sweep.half_power_hz(design.passbands_hz()).T
     freqs_hz = np.linspace(low_hz, high_hz, points, axis=1)
     delays_ms = np.nan_to_num(measure.own_delays_ms(design, freqs_hz))
     axes.plot(freqs_hz.T, delays_ms.T, linewidth=1.2)

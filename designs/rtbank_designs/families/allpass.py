@@ -14,7 +14,7 @@ from rtbank_designs.families.shared.loop_subbands import (
     check_centers,
     spacings,
 )
-from rtbank_designs.family import Family, Preset, designer
+from rtbank_designs.family import Family, Preset, designer, report_unused
 from rtbank_designs.standards import iec61260
 from rtbank_designs.support import checks, progress
 from rtbank_designs.support.arrays import Complexes, Reals
@@ -96,8 +96,8 @@ def allpass(
 ) -> AllpassDesign:
     """Resonator analysis and synthesis with a flat magnitude, on any centre frequencies.
 
-    The complex bands run at the input rate. Their powers sum to the input's, and their real parts
-    sum to the input itself.
+    The complex bands run at the input rate, and their real parts sum to the input itself. Their
+    powers sum to twice the input's, counting a band at 0 Hz or Nyquist, which is real, twice.
 
     Parameters
     ----------
@@ -119,6 +119,9 @@ def allpass(
         centers = _fractional_octaves_hz(bands_per_octave, low_hz, high_hz, sample_rate)
     else:
         centers = check_centers("centers_hz", centers_hz, sample_rate)
+        report_unused(
+            allpass, "centers_hz", bands_per_octave=bands_per_octave, low_hz=low_hz, high_hz=high_hz
+        )
     angles = centers / (sample_rate / 2) * np.pi
     widths = centers if centers_hz is None else spacings(angles)
     if bandwidths_hz is not None:

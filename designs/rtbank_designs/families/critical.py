@@ -13,21 +13,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtbank_designs.families.shared import loop
-from rtbank_designs.families.shared.flat_poles import flat_poles
+from rtbank_designs.families.shared.flat_poles import flat_poles, pole_radii
 from rtbank_designs.families.shared.loop_subbands import (
     MAX_BANDS,
     LoopSubbands,
     check_centers,
-    spacings,
 )
-from rtbank_designs.family import Family, Preset, designer
+from rtbank_designs.family import Family, Preset, designer, report_unused
 from rtbank_designs.fields import stored
-from rtbank_designs.support import checks
+from rtbank_designs.support import checks, shortfalls
 from rtbank_designs.support.arrays import Complexes, Reals
 from rtbank_designs.support.errors import DesignError
-from rtbank_designs.workbench.measure import decibels
+from rtbank_designs.workbench.measure import decibels, grid_hz
 
 _ALIAS_POINTS = 8  # to each spacing of the images
+_EXACT_DB = -120.0
+_OVERSHOOT_DB = 0.1
+_SPACE_EVENLY = (
+    "Space the centres more evenly from 0 Hz to Nyquist, or use the allpass family, which takes "
+    "any spacing"
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -68,22 +73,44 @@ class CriticalDesign(LoopSubbands):
         filters: Complexes = self.synthesis_gains[:, None] * taps
         return filters
 
+    def poles(self) -> Complexes:
+        angles, rotations, gains = self._loop
+        # An eigenvalue solver would scatter N poles at the origin over a wide circle.
+        at_origin = loop.gains_from_poles(angles, np.zeros(self.period, complex))
+        if np.allclose([rotations, gains], [loop.unit_points(angles), at_origin], 1e-12, 0):
+            return np.zeros(self.period, complex)
+        return super().poles()
+
     def system_response(self, freqs_hz: ArrayLike) -> Complexes:
         at = self.angles(freqs_hz)
         response: Complexes = np.sum(self._loop.outputs(at) * self._synthesis_response(at), axis=1)
         return response / self.period
 
+    def aliasing_power(self) -> float:
+        return float(np.mean(self._alias_gains**2))
+
+    def complex_peak_db(self) -> float:
+        """The largest gain of any complex band, relative to that on its centre."""
+        pieces = np.array_split(self.angles(grid_hz(self)), 32)
+        return float(max(decibels(self._loop.outputs(at)).max() for at in pieces))
+
     def figures(self) -> dict[str, float]:
-        count, aliasing = self.period, 0.0
+        noise_gain = np.linalg.norm(self.synthesis_filters) / self.period**0.5
+        return {
+            "aliasing_db": float(decibels(self._alias_gains.max())),
+            "noise_gain_db": float(decibels(noise_gain)),
+        }
+
+    @cached_property
+    def _alias_gains(self) -> Reals:
+        """The RMS of all that aliases onto each of a set of even frequencies."""
+        count, gains = self.period, []
         for offset in (np.arange(_ALIAS_POINTS) + 0.5) / _ALIAS_POINTS:
             at = 2 * np.pi * (np.arange(count) + offset) / count
             paths = self._synthesis_response(at) @ self._loop.outputs(at).T / count
             np.fill_diagonal(paths, 0)
-            aliasing = max(aliasing, np.linalg.norm(paths, axis=1).max())
-        return {
-            "aliasing_db": float(decibels(aliasing)),
-            "noise_gain_db": float(decibels(np.linalg.norm(self.synthesis_filters) / count**0.5)),
-        }
+            gains.append(np.linalg.norm(paths, axis=1))
+        return np.concatenate(gains)
 
     def _synthesis_response(self, at: Reals) -> Complexes:
         filters = loop.mirrored(self._loop.angles, self.synthesis_filters)
@@ -100,6 +127,7 @@ def critical(
     maximally_flat: bool = True,
     max_noise_gain_db: float = 60.0,
     sample_rate: int = 48_000,
+    forgetting_factor: float | None = None,
 ) -> CriticalDesign:
     """Critically sampled resonator bands that give back the input exactly, delayed.
 
@@ -116,28 +144,37 @@ def critical(
         The decay of each pole per sample over its resonator's spacing in radians, from 0.01 to 2.
         Less gives lower sidelobes, and deeper dips between the bands.
     maximally_flat
-        Turn the poles so that each band peaks on its centre.
+        Turn the poles so that each complex band peaks on its centre.
     max_noise_gain_db
         Refuse the design if synthesis amplifies noise in the bands by more than this; up to 200.
     sample_rate
         In Hz.
+    forgetting_factor
+        In place of damping, from 0 to under 1: a pole at angle w gets the radius
+        factor ** (w / pi). At 0 all poles are at the origin, and equal bands are a DFT.
     """
     sample_rate = checks.sample_rate(sample_rate)
     bands = checks.integer("bands", bands, 1, MAX_BANDS)
     damping = checks.number("damping", damping, 0.01, 2)
     limit_db = checks.number("max_noise_gain_db", max_noise_gain_db, 0, 200)
+    checks.choice("maximally_flat", maximally_flat, (True, False))
+    if forgetting_factor is not None:
+        forgetting_factor = checks.number("forgetting_factor", forgetting_factor, 0, 0.999999)
+        report_unused(critical, "forgetting_factor", damping=damping)
     if centers_hz is None:
         centers: Reals = (np.arange(bands) + 0.5) * sample_rate / (2 * bands)
     else:
         centers = check_centers("centers_hz", centers_hz, sample_rate)
+        if bands != len(centers):
+            report_unused(critical, "centers_hz", bands=bands)
     angles = centers / (sample_rate / 2) * np.pi
-    radii = np.exp(-damping * spacings(angles))
-    poles = loop.mirrored(angles, radii * loop.unit_points(angles))
+    radii = pole_radii(angles, damping, forgetting_factor)
+    poles = loop.mirrored(angles, radii(angles) * loop.unit_points(angles))
     synthesis_gains, postfilter = _synthesis(angles, poles, limit_db)
-    if checks.choice("maximally_flat", maximally_flat, (True, False)):
-        poles = loop.mirrored(angles, flat_poles(angles, lambda _: radii))
+    if maximally_flat and forgetting_factor != 0:
+        poles = loop.mirrored(angles, flat_poles(angles, radii))
         synthesis_gains, postfilter = _synthesis(angles, poles, limit_db)
-    return CriticalDesign(
+    design = CriticalDesign(
         sample_rate=sample_rate,
         frequencies_hz=centers,
         rotations=loop.unit_points(angles),
@@ -145,6 +182,22 @@ def critical(
         synthesis_gains=synthesis_gains,
         postfilter=postfilter,
     )
+    _verify(design, maximally_flat)
+    return design
+
+
+def _verify(design: CriticalDesign, maximally_flat: bool) -> None:
+    figures = design.figures()
+    if figures["aliasing_db"] > _EXACT_DB:
+        shortfalls.report(
+            f"reconstruction is not exact: a noise gain of {figures['noise_gain_db']:.0f} dB lifts "
+            f"rounding errors as high as {figures['aliasing_db']:.0f} dB. {_SPACE_EVENLY}"
+        )
+    if maximally_flat and (peak_db := design.complex_peak_db()) > _OVERSHOOT_DB:
+        shortfalls.report(
+            f"a band peaks at {peak_db:+.1f} dB, away from its centre. Space the centres more "
+            "evenly, or narrow the bands with less damping or a forgetting_factor nearer to 1"
+        )
 
 
 def _synthesis(angles: Reals, poles: Complexes, limit_db: float) -> tuple[Complexes, Reals]:
@@ -160,10 +213,15 @@ def _synthesis(angles: Reals, poles: Complexes, limit_db: float) -> tuple[Comple
     log_powers = 2 * (log_gains[:, None] + log_postfilter).real
     gain_db = 10 / np.log(10) * logsumexp(log_powers, b=combs**2 / (2 * count**2))
     if gain_db > limit_db:
+        excess = f"a noise gain of {gain_db:.0f} dB, past max_noise_gain_db={limit_db:g}"
+        gaps = np.diff(np.sort(np.angle(loop.mirrored(angles, points))))
+        if np.allclose(gaps, 2 * np.pi / count):
+            raise DesignError(
+                f"synthesis has {excess}. Raise that limit. Wider bands have less, down to about "
+                f"{10 * np.log10(len(angles)):.0f} dB"
+            )
         raise DesignError(
-            f"this spacing is ill-conditioned: synthesis has a noise gain of {gain_db:.0f} dB, "
-            f"past the limit of {limit_db:g} dB. Space the centres more evenly from 0 Hz to "
-            "Nyquist, or use the allpass family, which takes any spacing"
+            f"this spacing is ill-conditioned: synthesis has {excess}. {_SPACE_EVENLY}"
         )
     gains = np.exp(log_gains)
     gains = np.where(loop.multiplicities(angles) == 1, gains.real, gains)

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+_NOTICEABLE_SHARE = 0.01
+
 
 class DesignWarning(UserWarning):
     """A design is usable, but misses something that was asked for or that its help promises."""
@@ -24,6 +26,12 @@ def report(message: str, stacklevel: int = 1) -> None:
         warnings.warn(message, DesignWarning, stacklevel + 1)
     elif message not in messages:
         messages.append(message)
+
+
+def moved(name: str, asked_hz: float, taken_hz: float, rule: str) -> None:
+    """Report a frequency that had to move by more than 1 %, to the nearest that keeps `rule`."""
+    if abs(taken_hz - asked_hz) > _NOTICEABLE_SHARE * asked_hz:
+        report(f"{name}={asked_hz:g} became {taken_hz:g} Hz, the nearest that {rule}")
 
 
 @contextmanager

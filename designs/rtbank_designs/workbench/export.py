@@ -3,6 +3,8 @@
 import dataclasses
 import json
 import os
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -19,6 +21,7 @@ from rtbank_designs.workbench import c_header, quantization, sections
 from rtbank_designs.workbench.quantization import quantize
 
 Form = Literal["structure", "sos", "ba"]
+_FilterForm = Literal["sos", "ba"]
 Arrays = dict[str, NDArray[Any]]
 
 
@@ -87,13 +90,13 @@ def contents(design: Contract, form: Form, bits: Bits | None, dtype: str) -> Con
     if form == "structure":
         arrays |= _structure(design) | ({} if bits is None else _fixed_point(design, bits))
     else:
-        other = "float64" if dtype == "float32" else "'ba'" if form == "sos" else "'sos'"
-        remedy = f"Try {other}, or export the structure"
         try:
             filters = dict(sections.sound_filters(design, form, precision))
         except DesignError as error:
+            remedy = _remedy(design, form, dtype)
             raise DesignError(f"cannot export the form {form!r}: {error}. {remedy}") from error
         if not filters:
+            remedy = _remedy(design, form, dtype)
             raise DesignError(
                 f"no band is numerically sound in the form {form!r} in {dtype}. {remedy}"
             )
@@ -106,6 +109,20 @@ def contents(design: Contract, form: Form, bits: Bits | None, dtype: str) -> Con
                 arrays |= {f"b_{band}": b, f"a_{band}": a}
     description = {"family": design.family, "form": form, "spec": dict(design.spec)}
     return Contents({k: _cast(v, precision) for k, v in arrays.items()}, description, left_out)
+
+
+def _remedy(design: Contract, form: _FilterForm, dtype: str) -> str:
+    """Advises only a form and precision that were tried and gave filters."""
+    other: _FilterForm = "ba" if form == "sos" else "sos"
+    trials = dict.fromkeys([(form, "float64"), (other, dtype), (other, "float64")])
+    trials.pop((form, dtype), None)
+    for trial_form, trial_dtype in trials:
+        with suppress(DesignError):
+            filters = sections.sound_filters(design, trial_form, np.dtype(trial_dtype))
+            # Sections can be refused at any band, and polynomials only before the first.
+            if dict(filters if trial_form == "sos" else islice(filters, 1)):
+                return f"Try {trial_form!r} in {trial_dtype}, or export the structure"
+    return "Export the structure, the only form that holds these bands"
 
 
 def _in_precision(design: Contract, precision: np.dtype[Any]) -> Contract:

@@ -70,11 +70,15 @@ class Sweep(NamedTuple):
         levels = [self._levels_db(band, spans) for band, spans in enumerate(stopbands_hz)]
         return np.array([-level.max() if level.size else np.nan for level in levels])
 
-    def half_power_hz(self) -> Reals:
-        """Where each band first falls 3.01 dB below its peak, either side; shape (bands, 2)."""
+    def half_power_hz(self, passbands_hz: Iterable[tuple[float, float]]) -> Reals:
+        """Where each band first falls 3.01 dB below its passband's peak, either side; (bands, 2).
+
+        A higher peak outside the passband is a fault of the band, not its level.
+        """
         crossings = []
-        for levels in self.bands_db.T:
-            peak = int(np.argmax(levels))
+        for levels, span_hz in zip(self.bands_db.T, passbands_hz, strict=True):
+            first, last = np.searchsorted(self.freqs_hz[:-1], span_hz)
+            peak = int(first + np.argmax(levels[first : last + 1]))
             excess = levels - levels[peak] + 10 * np.log10(2)
             sides = slice(peak, None, -1), slice(peak, None)
             crossings.append([_first_zero(self.freqs_hz[side], excess[side]) for side in sides])
@@ -104,6 +108,23 @@ def sweep(design: Contract, stage: str | None = None) -> Sweep:
         elif isinstance(exact, BankContract) and exact.sums_flat:
             system.append(bands.sum(axis=1))
     return Sweep(freqs_hz, np.concatenate(levels), np.concatenate(system) if system else None)
+
+
+@np.errstate(all="ignore")
+def snr_db(design: Contract, swept: Sweep) -> float | None:
+    """White noise over the error of its resynthesis, aliasing included.
+
+    The error is from a pure delay if the design has one, and otherwise from an all-pass filter.
+    None for a design that neither has such a delay nor decimates: flatness says all of that.
+    """
+    exact = design.unrounded or design
+    decimates = isinstance(design, SubbandContract) and design.period > 1
+    if swept.system is None or not (exact.has_fixed_delay or decimates):
+        return None
+    angles = design.angles(swept.freqs_hz)
+    phases = -exact.delay_samples * angles if exact.has_fixed_delay else np.angle(swept.system)
+    power = np.trapezoid(np.abs(swept.system - np.exp(1j * phases)) ** 2, angles) / np.pi
+    return -float(decibels(np.sqrt(power + design.aliasing_power())))
 
 
 @np.errstate(all="ignore")

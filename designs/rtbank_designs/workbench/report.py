@@ -55,6 +55,8 @@ def _measure(design: Contract) -> Report:
     middles_hz = np.mean(passbands_hz, axis=1, keepdims=True)
     rates = design.band_rates if isinstance(design, SubbandContract) else [design.sample_rate]
     iec_class, iec_margins = standards.iec_61260(design)
+    snr_db = measure.snr_db(design, sweep)
+    figures = iec_margins | ({} if snr_db is None else {"snr_db": snr_db}) | design.figures()
     return Report(
         family=design.family,
         sample_rate=design.sample_rate,
@@ -70,10 +72,10 @@ def _measure(design: Contract) -> Report:
         flatness_db=sweep.flatness_db(),
         reconstruction_error_db=error_db,
         iec_class=iec_class,
-        figures={name: float(value) for name, value in (iec_margins | design.figures()).items()},
+        figures={name: float(value) for name, value in figures.items()},
         centers_hz=centers_hz,
         edges_hz=design.edges_hz,
-        half_power_hz=sweep.half_power_hz(),
+        half_power_hz=sweep.half_power_hz(passbands_hz),
         band_rates_hz=np.resize(np.array(rates, float), design.band_count),
         band_stopband_db=attenuations_db,
         band_ripple_db=ripples_db,

@@ -15,6 +15,9 @@ from rtbank_designs.workbench.quantization import MAX_BITS, MIN_BITS, quantize
 
 STOPBAND_ALLOWANCE_DB = 1.0
 RIPPLE_ALLOWANCE_DB = 0.1
+SNR_ALLOWANCE_DB = 1.0
+ENOUGH_SNR_DB = 96.0
+"""That of 16-bit audio. No word length keeps an exact reconstruction exact."""
 
 _DRIFT_DB = 0.1
 _LOOK_PAST_BITS = 3
@@ -27,13 +30,18 @@ class _Figures(NamedTuple):
     leakage_db: float
     ripple_db: float
     flatness_db: float
+    noise_db: float
 
 
 def shortest_bits(
-    design: Contract, stopband_db: float | None, ripple_db: float | None, error_db: float | None
+    design: Contract,
+    stopband_db: float | None,
+    ripple_db: float | None,
+    error_db: float | None,
+    snr_db: float | None,
 ) -> dict[str, int]:
     """See `Design.shortest_bits`."""
-    limits = _limits(design, stopband_db, ripple_db)
+    limits = _limits(design, stopband_db, ripple_db, snr_db)
     if error_db is not None:
         error_db = checks.number("error_db", error_db, -250, 0)
     iec_class = standards.iec_61260(design)[0]
@@ -85,17 +93,21 @@ def _figures(design: Contract) -> _Figures:
     sweep = measure.sweep(design)
     leakage_db = measure.extreme(np.fmax, -sweep.attenuations_db(design.stopbands_hz()))
     ripple_db = measure.extreme(np.fmax, sweep.ripples_db(design.passbands_hz()))
-    figures = leakage_db, ripple_db, sweep.flatness_db()
+    snr_db = measure.snr_db(design, sweep)
+    figures = leakage_db, ripple_db, sweep.flatness_db(), None if snr_db is None else -snr_db
     return _Figures(*(-math.inf if figure is None else figure for figure in figures))
 
 
-def _limits(design: Contract, stopband_db: float | None, ripple_db: float | None) -> _Figures:
+def _limits(
+    design: Contract, stopband_db: float | None, ripple_db: float | None, snr_db: float | None
+) -> _Figures:
     """The limits to keep. Refuses any that the design misses even before rounding."""
     own = _figures(design)
     limits = _Figures(
         own.leakage_db + STOPBAND_ALLOWANCE_DB,
         own.ripple_db + RIPPLE_ALLOWANCE_DB,
         own.flatness_db + RIPPLE_ALLOWANCE_DB,
+        max(own.noise_db + SNR_ALLOWANCE_DB, -ENOUGH_SNR_DB),
     )
     if stopband_db is not None:
         limits = limits._replace(leakage_db=-checks.number("stopband_db", stopband_db, 0, 250))
@@ -108,4 +120,11 @@ def _limits(design: Contract, stopband_db: float | None, ripple_db: float | None
         if (least_db := max(own.ripple_db, own.flatness_db)) > ripple_db:
             allowed = f"at least the unrounded design's {least_db:.3g} dB"
             raise checks.refuse("ripple_db", ripple_db, allowed)
+    if snr_db is not None:
+        limits = limits._replace(noise_db=-checks.number("snr_db", snr_db, 0, 250))
+        if own.noise_db == -math.inf:
+            raise checks.refuse("snr_db", snr_db, "left out, as this design has no such figure")
+        if own.noise_db > limits.noise_db:
+            allowed = f"at most the unrounded design's {-own.noise_db:.2f} dB"
+            raise checks.refuse("snr_db", snr_db, allowed)
     return limits

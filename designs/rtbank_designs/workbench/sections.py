@@ -1,5 +1,6 @@
 """Each band as an ordinary filter of its own, where that form is numerically sound."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any, Literal
 
@@ -31,10 +32,12 @@ def sound_filters(
         candidates = (_sections(*design.band_zpk(band), delays) for band in bands)
     else:
         candidates = (_row(b, a) for b, a, _ in polynomials.bands(design, bands))
+    with np.errstate(all="ignore"):  # before the responses, so that a refusal comes quickly
+        rest = itertools.chain([next(candidates)], candidates)
     for band, wanted in enumerate(design.filter_response(freqs_hz).T):
         progress.report("Checking each band", band / design.band_count)
         with np.errstate(all="ignore"):
-            rows = next(candidates).astype(dtype)
+            rows = next(rest).astype(dtype)
             sound = _error(rows, delays, wanted) <= TOLERANCES[dtype.name]
         if sound and all(map(polynomials.is_stable, np.hsplit(rows, 2)[1])):
             yield band, rows

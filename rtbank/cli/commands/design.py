@@ -6,7 +6,7 @@ import json
 import re
 import types
 import typing
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -15,14 +15,13 @@ import typer
 import rtbank
 from rtbank import parsing
 from rtbank.cli import terminal, typed
-from rtbank.cli.design_options import showing_progress
+from rtbank.cli.design_options import naming_options, showing_progress, with_options
 from rtbank.cli.options import Force
 from rtbank.io.outputs import check_output
 from rtbank.text import counted, printable
 from rtbank_designs import registry
 from rtbank_designs.base import Design
 from rtbank_designs.support import shortfalls
-from rtbank_designs.support.errors import ArgumentError, DesignError
 
 _Output = Annotated[
     Path, typer.Option("--output", "-o", metavar="FILE", help="The design file to write.")
@@ -55,14 +54,15 @@ def _add(designer: Callable[..., Design]) -> None:
 
     def run(output: Path, force: bool, **arguments: Any) -> None:
         check_output(output, force=force)
-        try:
-            with showing_progress("Designing"), shortfalls.collect() as missed:
-                design = designer(**arguments)
-        except (ArgumentError, DesignError) as error:
-            raise type(error)(_with_flags(str(error), arguments)) from error
+        with (
+            showing_progress("Designing"),
+            naming_options(arguments),
+            shortfalls.collect() as missed,
+        ):
+            design = designer(**arguments)
         design.save(output)
         for message in missed:
-            terminal.warn(_with_flags(message, arguments))
+            terminal.warn(with_options(message, arguments))
         bands = counted(design.band_count, "band")
         print(f"{printable(output)}: {design.family}, {bands} at {design.sample_rate} Hz")
 
@@ -77,14 +77,6 @@ def _add(designer: Callable[..., Design]) -> None:
     )
     if "_" in name:
         command.command(name, help=summary, hidden=True, cls=typed.Command)(run)
-
-
-def _with_flags(message: str, names: Iterable[str]) -> str:
-    """Name options as they are typed. A name such as "bands" may also be a plain word."""
-    for name in names:
-        pattern = rf"\b{name}\b" if "_" in name else rf"^{name}(?= is |\[)|\b{name}(?==)"
-        message = re.sub(pattern, "--" + name.replace("_", "-"), message)
-    return message
 
 
 def _read_docstring(text: str) -> tuple[str, dict[str, str]]:

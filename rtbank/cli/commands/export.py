@@ -37,6 +37,7 @@ def command(
     stopband_db: design_options.Stopband = None,
     ripple_db: design_options.Ripple = None,
     error_db: design_options.ResponseError = None,
+    snr_db: design_options.Snr = None,
     force: Force = False,
 ) -> None:
     """Write a bank's coefficients as a C header, a NumPy archive or a design file.
@@ -50,7 +51,7 @@ def command(
     prefix = c_header.prefix(name, Path(bank).stem)
     design = design_options.open_design(bank, sample_rate)
     lengths = design_options.chosen_bits(
-        design, bits, stopband_db=stopband_db, ripple_db=ripple_db, error_db=error_db
+        design, bits, stopband_db=stopband_db, ripple_db=ripple_db, error_db=error_db, snr_db=snr_db
     )
     with design_options.showing_progress("Exporting"):
         if output is None or printing:

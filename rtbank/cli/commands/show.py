@@ -20,6 +20,7 @@ def command(
     stopband_db: design_options.Stopband = None,
     ripple_db: design_options.Ripple = None,
     error_db: design_options.ResponseError = None,
+    snr_db: design_options.Snr = None,
     force: Force = False,
 ) -> None:
     """Measure a bank: its bands, stopband, ripple, delay, reconstruction and cost.
@@ -30,7 +31,7 @@ def command(
         plots.check_path(plot, force=force, inputs=[bank])
     design = design_options.open_design(bank, sample_rate)
     lengths = design_options.chosen_bits(
-        design, bits, stopband_db=stopband_db, ripple_db=ripple_db, error_db=error_db
+        design, bits, stopband_db=stopband_db, ripple_db=ripple_db, error_db=error_db, snr_db=snr_db
     )
     if lengths is not None:
         design = design.quantize(lengths)

@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import re
 import shutil
 import subprocess
 
@@ -211,3 +212,18 @@ def test_coefficients_that_float32_would_make_unstable_are_refused(tmp_path):
     design = rtbank.design.allpass([100, 100.01, 5000])
     with pytest.raises(rtbank.DesignError, match="unstable with its coefficients in float32"):
         design.export(tmp_path / "bank.h", dtype="float32")
+
+
+@pytest.mark.parametrize(("preset", "form"), [("masking-octave", "sos"), ("octave", "ba")])
+def test_a_refused_export_advises_only_what_works(preset, form, tmp_path):
+    design, path = rtbank.load(preset), tmp_path / "bands.npz"
+    with pytest.raises(rtbank.DesignError) as refusal:
+        design.export(path, form=form, dtype="float32")
+    advice = re.search(r"Try '(\w+)' in (\w+)", str(refusal.value))
+    assert len(design.export(path, form=advice[1], dtype=advice[2])) < design.band_count
+
+
+def test_bands_too_long_for_either_form_leave_only_the_structure(tmp_path):
+    design = dataclasses.replace(small_design("cascaded"), period=4096)
+    with pytest.raises(rtbank.DesignError, match="the structure, the only form"):
+        design.export(tmp_path / "bands.npz", form="ba", dtype="float32")

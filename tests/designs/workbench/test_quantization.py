@@ -3,8 +3,9 @@ import pytest
 
 import rtbank
 from rtbank_designs import registry as families
+from rtbank_designs.base import BankDesign
 from rtbank_designs.workbench.quantization import Format
-from tests.support.signals import decibels, impulse
+from tests.support.signals import decibels, impulse, level_db, noise
 from tests.support.stored import small_design
 
 every_family = pytest.mark.parametrize("family", families.names())
@@ -114,6 +115,7 @@ def test_the_search_keeps_the_specification_and_no_word_can_be_cut(family):
             and (report.ripple_db or 0) <= ripple_db
             and (exact.flatness_db is None or report.flatness_db <= exact.flatness_db + 0.1)
             and report.iec_class == exact.iec_class
+            and report.figures.get("snr_db", 96) >= min(exact.figures.get("snr_db", 96) - 1, 96)
         )
 
     bits = design.shortest_bits()
@@ -130,3 +132,47 @@ def test_the_search_takes_a_limit_on_the_error():
 def test_a_specification_that_the_exact_design_misses_is_refused():
     with pytest.raises(rtbank.ArgumentError, match="at most the unrounded design's"):
         small_design("cosine").shortest_bits(stopband_db=120)
+
+
+def running_snr_db(design):
+    """Against the unrounded system, or against a pure delay where the design has one."""
+    x, exact = noise(30_000), design.unrounded or design
+    run = rtbank.Bank if isinstance(design, BankDesign) else rtbank.Subbands
+    wanted = run(exact).process(x)
+    if exact.has_fixed_delay:
+        wanted = np.pad(x, (exact.delay_samples, 0))[: len(x)]
+    return level_db(x) - level_db(run(design).process(x) - wanted)
+
+
+@pytest.mark.parametrize(("preset", "least_db"), [("lattice-2-3", 51.4), ("critical-16", 96)])
+def test_the_search_keeps_the_reconstruction(preset, least_db):
+    design = rtbank.load(preset)
+    rounded = design.quantize(design.shortest_bits())
+    assert least_db - 0.2 < running_snr_db(rounded) < least_db + 6
+
+
+@pytest.mark.parametrize("family", ["cascaded", "critical", "lattice"])
+def test_the_reported_snr_is_that_of_the_running_system(family):
+    rounded = small_design(family).quantize(9)
+    assert rounded.report().figures["snr_db"] == pytest.approx(running_snr_db(rounded), abs=0.3)
+
+
+@pytest.mark.parametrize("bands", [4, 5])
+def test_a_rounded_cosine_banks_snr_is_its_distance_from_an_allpass_filter(bands):
+    rounded = rtbank.design.cosine(bands, sections=2).quantize(8)
+    pulses = [np.roll(impulse(8192 + n), n) for n in range(bands)]
+    spectra = np.fft.fft([rtbank.Subbands(rounded).process(x)[-8192:] for x in pulses])
+    linear = spectra.mean(axis=0)
+    aliasing = np.mean(np.abs(spectra - linear) ** 2)
+    assert rounded.aliasing_power() == pytest.approx(aliasing, rel=1e-3)
+    snr_db = -10 * np.log10(aliasing + np.mean((np.abs(linear) - 1) ** 2))
+    assert rounded.report().figures["snr_db"] == pytest.approx(snr_db, abs=0.05)
+
+
+def test_the_search_takes_a_limit_on_the_snr():
+    design = small_design("critical")
+    assert 60 <= running_snr_db(design.quantize(design.shortest_bits(snr_db=60))) + 0.2 < 67
+    with pytest.raises(rtbank.ArgumentError, match="at most the unrounded design's"):
+        small_design("lattice").shortest_bits(snr_db=120)
+    with pytest.raises(rtbank.ArgumentError, match="no such figure"):
+        small_design("allpass").shortest_bits(snr_db=60)

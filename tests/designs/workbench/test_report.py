@@ -1,14 +1,17 @@
 """Reported figures against the running kernels."""
 
+import dataclasses
 import json
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import rtbank
 from rtbank_designs import registry as families
 from tests.support.signals import decibels, impulse
 from tests.support.stored import small_design
+from tests.support.subband_references import lattice_branches
 
 FRAMES = 2**15
 
@@ -64,3 +67,16 @@ def test_every_family_reports_as_text_and_as_json(family):
     assert figures["stopband_db"] > 3
     assert f"{report.stopband_db:.1f} dB" in str(report)
     assert "nan" not in str(report).split()
+
+
+def test_a_peak_outside_the_passband_does_not_move_the_half_power_points():
+    design = rtbank.load("lattice-2-3")
+    # A resonance in the crossover, 6 dB above the passband.
+    b, a = signal.iirpeak(9000, 30, fs=48_000)
+    taps, denominator, *_ = next(lattice_branches(design))
+    pulse = signal.lfilter(np.convolve(taps, a + b), np.convolve(denominator, a), impulse(700))
+    peaked = dataclasses.replace(design, low_taps=pulse * 10**0.5, low_reflections=[])
+    report = peaked.report()
+    assert report.peak_gain_db > 5
+    assert report.half_power_hz[0, 0] == 0
+    assert report.half_power_hz[0, 1] == pytest.approx(10_020, abs=30)

@@ -5,11 +5,10 @@ Complex Filter Banks", Acoustics 5(2), 2023.
 """
 
 import math
+from dataclasses import replace
 from typing import Any, Literal
 
-import numpy as np
-
-from rtbank_designs.families.cascaded import fit as fitting
+from rtbank_designs.families.cascaded import request
 from rtbank_designs.families.cascaded.design import (
     MAX_NUMERATOR_ORDER,
     MAX_PERIOD,
@@ -17,13 +16,9 @@ from rtbank_designs.families.cascaded.design import (
     CascadedDesign,
     check_shape,
 )
+from rtbank_designs.families.cascaded.fit import minimum_phase
 from rtbank_designs.family import Family, Preset, designer
-from rtbank_designs.support import checks
-from rtbank_designs.support.errors import DesignError
-
-_FRACTIONS = np.linspace(0, 1, 49)
-_USELESS_RIPPLE_DB = 6.0
-_TOLERANCE_DB = 0.01
+from rtbank_designs.support import checks, shortfalls
 
 
 @designer
@@ -37,7 +32,7 @@ def cascaded(
     phase: Literal["linear", "minimum"] = "linear",
     method: Literal["minimax", "least-squares"] = "minimax",
     widths: Literal["all", "pairs"] = "all",
-    pole_radius: float = 0.8,
+    pole_radius: float = request.DEFAULT_POLE_RADIUS,
     attenuation_db: float | None = None,
     ripple_db: float | None = None,
     notch_bins: float | None = None,
@@ -46,7 +41,8 @@ def cascaded(
     """A uniform bank of cascaded resonators, whose adjacent bands add up flat.
 
     Band m is centred on m times the spacing. A period is one over the spacing, N samples, and the
-    delay is (order + 1) / 2 + delay_periods periods.
+    delay is (order + 1) / 2 + delay_periods periods. A warning says if any merge is more than
+    0.5 dB from flat, as at orders 0 and 1.
 
     Parameters
     ----------
@@ -72,7 +68,8 @@ def cascaded(
     pole_radius
         A bound on the poles in z^N, 0.01 to 0.99: the most that ringing keeps over one period.
     attenuation_db
-        Hold all sidelobes this far down. Each dB gained costs about 1 dB of ripple.
+        Hold all sidelobes this far down. Each dB past what the order gives, 53 dB at order 4, costs
+        about 1 dB of ripple.
     ripple_db
         Refuse the design if any merge is further than this from flat.
     notch_bins
@@ -84,67 +81,40 @@ def cascaded(
     """
     sample_rate = checks.sample_rate(sample_rate)
     shape = check_shape(_period(spacing_hz, sample_rate), order, notch_bins)
-    stages = shape.order + 1
-    b_order = _integer("numerator_order", numerator_order, stages, MAX_NUMERATOR_ORDER)
-    a_order = _integer("denominator_order", denominator_order, shape.order // 2, stages)
-    delay = _integer("delay_periods", delay_periods, b_order if a_order else b_order // 2, b_order)
-    checks.choice("phase", phase, ("linear", "minimum"))
-    checks.choice("method", method, ("minimax", "least-squares"))
-    checks.choice("widths", widths, ("all", "pairs"))
-    pole_radius = checks.number("pole_radius", pole_radius, 0.01, 0.99)
-    if ripple_db is not None:
-        checks.number("ripple_db", ripple_db, 0, 60)
-
-    merges, sidelobes = shape.merges(_FRACTIONS)
-    ceilings = None
-    if attenuation_db is not None:
-        level = 10 ** (-checks.number("attenuation_db", attenuation_db, 0, 120) / 20)
-        ceilings = level / np.maximum(sidelobes, level / 1000)
-    responses = fitting.outline(merges) if widths == "all" else shape.pair(_FRACTIONS)
-    problem = fitting.Problem(_FRACTIONS, responses, ceilings, b_order, a_order, delay, pole_radius)
-    numerator, denominator = fitting.fit(problem, minimax=method == "minimax")
-    if phase == "minimum":
-        numerator, delay = fitting.minimum_phase(numerator), 0
-    design = CascadedDesign(
-        sample_rate=sample_rate,
-        period=shape.period,
-        order=shape.order,
-        delay_periods=delay,
-        notch_bins=shape.notch_bins,
-        numerator=numerator,
-        denominator=denominator,
+    usual = request.Compensator.usual(
+        shape.order,
+        _optional("numerator_order", numerator_order, MAX_NUMERATOR_ORDER),
+        _optional("denominator_order", denominator_order, shape.order + 1),
     )
-    _verify(design, attenuation_db, ripple_db)
+    delay = _optional("delay_periods", delay_periods, usual.numerator_order)
+    checks.choice("phase", phase, ("linear", "minimum"))
+    compensator = usual._replace(
+        delay_periods=usual.delay_periods if delay is None else delay,
+        method=checks.choice("method", method, ("minimax", "least-squares")),
+        widths=checks.choice("widths", widths, ("all", "pairs")),
+        pole_radius=checks.number("pole_radius", pole_radius, 0.01, 0.99),
+    )
+    if ripple_db is not None:
+        ripple_db = checks.number("ripple_db", ripple_db, 0, 60)
+    if attenuation_db is not None:
+        attenuation_db = checks.number("attenuation_db", attenuation_db, 0, 120)
+
+    design = request.solve(shape, compensator, attenuation_db, sample_rate)
+    if phase == "minimum":
+        design = replace(design, numerator=minimum_phase(design.numerator), delay_periods=0)
+    shortfalls.moved("spacing_hz", spacing_hz, design.spacing_hz, "divides the sample rate")
+    request.verify(design, compensator, attenuation_db, ripple_db, linear_phase=phase == "linear")
     return design
 
 
-def _integer(name: str, value: int | None, default: int, high: int) -> int:
-    return default if value is None else checks.integer(name, value, 0, high)
+def _optional(name: str, value: int | None, high: int) -> int | None:
+    return None if value is None else checks.integer(name, value, 0, high)
 
 
 def _period(spacing_hz: float, sample_rate: int) -> int:
     limits = sample_rate / MAX_PERIOD, sample_rate / MIN_PERIOD
     exact = sample_rate / checks.number("spacing_hz", spacing_hz, *limits)
     return min(math.floor(exact), math.ceil(exact), key=lambda n: abs(sample_rate / n - spacing_hz))
-
-
-def _verify(design: CascadedDesign, attenuation_db: float | None, ripple_db: float | None) -> None:
-    """The constraints were sampled, so check the result itself."""
-    figures = design.figures()
-    ripple, attenuation = figures["merged_ripple_db"], figures["merged_attenuation_db"]
-    if attenuation_db is not None and (
-        ripple > _USELESS_RIPPLE_DB or attenuation < attenuation_db - _TOLERANCE_DB
-    ):
-        raise DesignError(
-            f"attenuation_db={attenuation_db:g} is out of reach at order {design.order}: the best "
-            f"fit has {attenuation:.1f} dB, with {ripple:.1f} dB of ripple. Raise order, which "
-            "gains about 10 dB a step, or set notch_bins"
-        )
-    if ripple_db is not None and ripple > ripple_db:
-        raise DesignError(
-            f"ripple_db={ripple_db:g} is out of reach: the best fit has {ripple:.3g} dB. "
-            "Raise order or numerator_order, or set notch_bins"
-        )
 
 
 def _preset(spacing_hz: int, **options: Any) -> Preset:

@@ -21,8 +21,8 @@ MAX_PERIOD = 4096
 MAX_ORDER = 5
 MAX_NUMERATOR_ORDER = 16
 NOTCH_BINS = (1.0, 4.0)
+FLAT_DB = 0.5
 
-_FLAT_DB = 0.5
 _LINEAR_PHASE_RADIANS = 0.1
 _BIN = np.linspace(0, 1, 129)
 
@@ -100,7 +100,7 @@ class CascadedDesign(BankDesign):
 
     @cached_property
     def sums_flat(self) -> bool:
-        return _ripple_db(self._sum_error(_BIN)) <= _FLAT_DB
+        return _ripple_db(self._sum_error(_BIN)) <= FLAT_DB
 
     @property
     def multiplications(self) -> float:

@@ -116,6 +116,11 @@ class CosineDesign(SubbandDesign):
         system: Complexes = np.mean(self.response(freqs_hz) * synthesis, axis=1)
         return system
 
+    def aliasing_power(self) -> float:
+        """Rounded rotations give each lattice, and so each input phase, a gain of its own."""
+        cosines, sines = self.rotations()
+        return float(np.var(np.prod(cosines**2 + sines**2, axis=1)))
+
     def band_zpk(self, band: int) -> tuple[Complexes, Complexes, float]:
         # With the shared denominator multiplied out, a band is an FIR filter of order L.
         length = 2 * self.bands * (len(self.allpass) + 1)

@@ -1,20 +1,25 @@
 """Low-delay two-channel nonuniform banks with lattice denominators (Lee and Chung, 2002)."""
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Literal
 
 from rtbank_designs.families.lattice import fitting, resampling, specification
-from rtbank_designs.families.lattice.bank import DENSE_GRID_POINTS, LatticeDesign
+from rtbank_designs.families.lattice.bank import DENSE_GRID_POINTS, MAX_PARTS, LatticeDesign
 from rtbank_designs.families.lattice.cost import Problem
 from rtbank_designs.family import Family, designer
 from rtbank_designs.presets.rescaling import rate_free_preset
-from rtbank_designs.support import checks
+from rtbank_designs.support import checks, shortfalls
 from rtbank_designs.support.errors import DesignError
 
 _STOPBAND_WEIGHTS = {"squared": 0.012, "l1": 0.3}
 _IMAGE_REJECTION_DB = 60
 _MAX_HIDDEN_RIPPLE = 1.5
 _MAX_REWEIGHTINGS = 5
+_MAX_PEAK_DB = 1.0
+_FITTED_PEAK_DB = 0.8  # the bound is a penalty, so it gives a little
+_LEAST_USUAL_DB = specification.USUAL_STOPBAND_DB - 3
 
 
 @designer
@@ -42,6 +47,8 @@ def lattice(
 ) -> LatticeDesign:
     """Two critically sampled bands of unequal width that resynthesise to a short, pure delay.
 
+    Neither band's gain passes +1 dB, or a warning says so.
+
     Parameters
     ----------
     low_parts
@@ -55,7 +62,8 @@ def lattice(
         The width of the crossover, from 0.5 % of the sample rate to 1.8 times the narrower band's
         width. The default is 0.8 times that width, or a tenth of the sample rate if that is less.
     stopband_db
-        The attenuation that both filters must reach. Without it they reach about 40 dB.
+        The attenuation that both filters must reach. Without it they reach about 40 dB, and a
+        warning says if a short delay or a low order leaves them under 37 dB.
     delay_ms
         The most that the whole system may delay, resamplers included.
     min_snr_db
@@ -121,19 +129,51 @@ def lattice(
         l1=cost == "l1",
     )
 
-    def attempt(weight: float) -> tuple[LatticeDesign, float]:
-        weighted = problem._replace(stopband_weight=weight)
-        design = _solve(weighted, resampler_delay, max_steps, sample_rate)
-        return design, _verify(design, weighted, min_snr_db)
+    def best(problem: Problem) -> tuple[LatticeDesign, float]:
+        def attempt(weight: float) -> tuple[LatticeDesign, float]:
+            weighted = problem._replace(stopband_weight=weight)
+            design = _solve(weighted, resampler_delay, max_steps, sample_rate)
+            return design, _verify(design, weighted, min_snr_db)
 
-    if stopband_db is None:
-        return attempt(problem.stopband_weight)[0]
-    return _reweighted(attempt, problem.stopband_weight, stopband_db)
+        return _reweighted(attempt, problem.stopband_weight, stopband_db or -math.inf)
+
+    design, reached_db = best(problem)
+    if design.peak_gain_db() > _MAX_PEAK_DB:
+        with suppress(DesignError):
+            design, reached_db = best(problem._replace(max_gain=10 ** (_FITTED_PEAK_DB / 20)))
+    if crossover_hz is not None:
+        rule = f"splits the spectrum into at most {MAX_PARTS} parts"
+        shortfalls.moved("crossover_hz", crossover_hz, design.edges_hz[0, 1], rule)
+    if stopband_db is None and reached_db < _LEAST_USUAL_DB:
+        _report_leakage(design, reached_db, usual_delays, delay_ms)
+    if (peak_db := design.peak_gain_db()) > _MAX_PEAK_DB:
+        shortfalls.report(
+            f"a band peaks at {peak_db:+.1f} dB, and no flatter design met the rest. Leave that "
+            "much headroom, allow more delay, or lower stopband_db or min_snr_db"
+        )
+    return design
+
+
+def _report_leakage(
+    design: LatticeDesign, reached_db: float, usual_delays: tuple[int, int], delay_ms: float | None
+) -> None:
+    filters, resamplers = usual_delays
+    usual_db = specification.USUAL_STOPBAND_DB
+    if design.filter_delay_samples >= filters:
+        remedy = f"Set stopband_db={usual_db}, which weights the stopbands more"
+    elif delay_ms is None:
+        remedy = f"Allow the usual filter_delay_samples={filters}, or widen transition_hz"
+    else:
+        needed_ms = math.ceil(100_000 * (filters + 2 * resamplers) / design.sample_rate) / 100
+        remedy = f"Allow the usual delay_ms={needed_ms:g}, or widen transition_hz"
+    shortfalls.report(
+        f"the stopbands reach {reached_db:.1f} dB, not the usual {usual_db} dB. {remedy}"
+    )
 
 
 def _reweighted(
     attempt: Callable[[float], tuple[LatticeDesign, float]], weight: float, stopband_db: float
-) -> LatticeDesign:
+) -> tuple[LatticeDesign, float]:
     """The first design that attenuates enough, as the stopbands' weight is raised."""
     design, reached_db = attempt(weight)
     for _ in range(_MAX_REWEIGHTINGS):
@@ -150,7 +190,7 @@ def _reweighted(
             f"short of stopband_db={stopband_db:g}. Allow more delay, widen the transition or ask "
             "for less"
         )
-    return design
+    return design, reached_db
 
 
 def _solve(

@@ -163,13 +163,19 @@ class LatticeDesign(SubbandDesign):
     def filter_response(self, freqs_hz: ArrayLike) -> Complexes:
         return np.stack([self._filtered(b, self.angles(freqs_hz)) for b in self.branches], axis=1)
 
+    def aliasing_power(self) -> float:
+        aliases = [self._component(self._circle, shift) for shift in range(1, self.period)]
+        return float(np.sum(np.abs(aliases) ** 2) / len(self._circle))
+
     def snr_db(self) -> float:
         """White noise over the error of the whole system, aliasing and resampling included."""
-        points = max(2048, 8 * self.filter_delay_samples)
-        angles = np.linspace(-np.pi, np.pi, points, endpoint=False)
-        errors = [self._component(angles, shift) for shift in range(self.period)]
-        errors[0] -= np.exp(-1j * self.delay_samples * angles)
-        return float(-10 * np.log10(np.sum(np.abs(errors) ** 2) / points + 1e-300))
+        error = self._component(self._circle, 0) - np.exp(-1j * self.delay_samples * self._circle)
+        return float(-10 * np.log10(np.mean(np.abs(error) ** 2) + self.aliasing_power() + 1e-300))
+
+    def peak_gain_db(self) -> float:
+        """The largest gain of either band."""
+        freqs_hz = np.linspace(0, self.sample_rate / 2, DENSE_GRID_POINTS)
+        return float(20 * np.log10(np.abs(self.response(freqs_hz)).max() + 1e-300))
 
     def figures(self) -> dict[str, float]:
         """The whole system's SNR, then `filter_figures` on a dense grid, without the sums."""
@@ -204,6 +210,10 @@ class LatticeDesign(SubbandDesign):
                 branch.filter.response, grid.angles[passband], delay / 2
             )
         return {name: float(value) for name, value in figures.items()}
+
+    @property
+    def _circle(self) -> Reals:
+        return np.linspace(-np.pi, np.pi, max(2048, 8 * self.filter_delay_samples), endpoint=False)
 
     def _filtered(self, branch: Branch, angles: Reals) -> Complexes:
         return branch.filter.response(angles) / math.sqrt(self.period * branch.parts)

@@ -9,7 +9,7 @@ from rtbank_designs.families.lattice.filters import Filter, Grid, delay_response
 from rtbank_designs.support.arrays import Complexes, Reals
 
 _POLE_MARGIN_STEPS = 2
-_POLE_WEIGHT = 1.0
+_EXCESS_WEIGHT = 1.0
 
 
 class Problem(NamedTuple):
@@ -24,6 +24,8 @@ class Problem(NamedTuple):
     alias_weight: float
     max_reflection: float
     l1: bool
+    max_gain: float | None = None
+    """A bound on both filters' gain in the crossover."""
 
     def grid(self, points: int) -> Grid:
         return Grid.of(*edge_angles(*self.parts, self.transition), points)
@@ -50,6 +52,8 @@ class Errors:
 
     The bound on the reflections still lets a pole come so near the unit circle that it rings and
     hides a ripple between grid points. So one more error for each pole is its excess radius.
+    Only the difference of the two filters' squares is held in the crossover, so both can be large
+    there. With `max_gain`, each one's excess gain is an error too.
     """
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
@@ -62,9 +66,12 @@ class Errors:
         self.scales = 1 / (period * low_parts), -1 / (period * high_parts)
         self.max_radius = 1 - _POLE_MARGIN_STEPS * np.pi / self.points
         stopped = len(grid.angles[grid.low]) + len(grid.angles[grid.high])
+        self.bounded = grid.crossover if problem.max_gain else slice(0)
+        self.ceilings = (problem.max_gain or 1) / np.sqrt(np.abs(self.scales))
+        excesses = sum(problem.stages) + 2 * len(grid.angles[self.bounded])
         self.weights = np.repeat(
-            [1, problem.stopband_weight, problem.alias_weight, _POLE_WEIGHT],
-            [self.points, stopped, len(aliased), sum(problem.stages)],
+            [1, problem.stopband_weight, problem.alias_weight, _EXCESS_WEIGHT],
+            [self.points, stopped, len(aliased), excesses],
         )
 
     def filters(self, parameters: Reals) -> tuple[Filter, Filter]:
@@ -74,7 +81,7 @@ class Errors:
         return Filter(*pieces[:2]), Filter(*pieces[2:])
 
     def values(self, parameters: Reals) -> Complexes:
-        """The system's error, both stopbands, the aliasing of (7), and the excess radii."""
+        """The system's error, both stopbands, the aliasing of (7), the excess radii and gains."""
         grid, system = self.grid, -self.target
         alias: Complexes = 0 * system[grid.crossover]
         responses, excesses = [], []
@@ -85,6 +92,8 @@ class Errors:
             alias = alias + scale * response[grid.crossover] * response[self.points :]
             responses.append(response)
             excesses.append(np.maximum(np.abs(_poles(denominator)) - self.max_radius, 0))
+        for response, ceiling in zip(responses, self.ceilings, strict=True):
+            excesses.append(np.maximum(np.abs(response[self.bounded]) / ceiling - 1, 0))
         return np.hstack(
             [system, responses[1][grid.low], responses[0][grid.high], alias, *excesses]
         )
@@ -107,7 +116,11 @@ class Errors:
                     moves = -np.vander([pole], len(denominator)) @ by_stage
                     moves /= np.polyval(np.polyder(denominator), pole)
                     radii[row, len(taps) :] = (moves * abs(pole) / pole).real
-            columns.append(np.vstack([system, *leaks, self.scales[band] * alias, radii]))
+            gains = response[self.bounded] / self.ceilings[band]
+            rises = (slope[self.bounded] * np.exp(-1j * np.angle(gains))).real / self.ceilings[band]
+            rises *= np.abs(gains) > 1
+            peaks = (1 - band) * rises, band * rises
+            columns.append(np.vstack([system, *leaks, self.scales[band] * alias, radii, *peaks]))
         return np.hstack(columns)
 
     def _on_grid(self, polynomials: Reals) -> Complexes:

@@ -8,7 +8,7 @@ from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError, DesignError
 
 _DELAY_TIMES_TRANSITION = 2.3
-_STOPBAND_DB = 40
+USUAL_STOPBAND_DB = 40
 """What that delay gives, as in the paper's first example."""
 _LONGEST_RECURSIVE_DELAY = 63
 """Past this, the paper's start has too many poles too close together to converge from."""
@@ -48,7 +48,7 @@ def transition(transition_hz: float | None, parts: tuple[int, int], sample_rate:
 
 def usual_filter_delay(transition: float, stopband_db: float | None) -> int:
     """An odd delay that suits this transition and attenuation."""
-    share = 1 if stopband_db is None else max(stopband_db / _STOPBAND_DB, 0.8)
+    share = 1 if stopband_db is None else max(stopband_db / USUAL_STOPBAND_DB, 0.8)
     return min(int(share * _DELAY_TIMES_TRANSITION / transition + 1e-9) | 1, MAX_DELAY)
 
 

@@ -41,7 +41,7 @@ def masking(
     """
     sample_rate = checks.sample_rate(sample_rate)
     if crossovers_hz is None:
-        count = round(math.log2(sample_rate / 3 / _LOWEST_OCTAVE_HZ))
+        count = max(round(math.log2(sample_rate / 3 / _LOWEST_OCTAVE_HZ)), 1)
         crossovers_hz = [sample_rate / 4 / 2**octave for octave in range(count)]
     root = halving(crossovers_hz, transition_hz, sample_rate)
     return assemble(root, attenuation_db, None, sample_rate)

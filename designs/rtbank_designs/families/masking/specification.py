@@ -8,7 +8,7 @@ import numpy as np
 from rtbank_designs.families.masking import half_bands, tree
 from rtbank_designs.families.masking.design import MAX_INTERPOLATION, MAX_SPLITS, MaskingDesign
 from rtbank_designs.families.masking.half_bands import HalfBand
-from rtbank_designs.support import checks, progress
+from rtbank_designs.support import checks, progress, shortfalls
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import ArgumentError, DesignError
 
@@ -19,6 +19,7 @@ DEFAULT_ATTENUATION_DB = 60.0
 _KEYS = ("edge_hz", "order", "interpolation", "low", "high")
 _EDGES = (0.01, 0.497)
 _TOLERANCE_DB = 0.01
+_UNMASKED_DB = 1.0
 _CROSSOVER_TOLERANCE = 0.02  # of the width of the range that a crossover halves
 _WIDEST_EDGE = 1 / 3  # the least with which a filter masks the images of itself in z^2
 
@@ -69,8 +70,7 @@ def assemble(
             else checks.numbers("centers_hz", centers_hz, 0, nyquist_hz)
         ),
     )
-    if attenuation_db is not None:
-        _verify(design, attenuation_db)
+    _verify(design, [pair.attenuation_db for pair in pairs], attenuation_db)
     return design
 
 
@@ -103,6 +103,8 @@ def halving(crossovers_hz: Sequence[float], transition_hz: float | None, sample_
                 f"cross at {middle * nyquist_hz:g} Hz. Each crossover must halve the range from 0 "
                 f"to {nyquist_hz:g} Hz, or a range that other crossovers leave"
             )
+        asked_hz, taken_hz = inside[nearest] * nyquist_hz, middle * nyquist_hz
+        shortfalls.moved("crossovers_hz", asked_hz, taken_hz, "halves a range")
         checks.integer("the interpolation that the crossovers need", factor, 1, MAX_INTERPOLATION)
         rest = np.delete(inside, nearest)
         below, at_low, before = halve(low, 2 * factor, rest[rest < middle])
@@ -164,14 +166,25 @@ def _centers_hz(passbands_hz: Reals) -> Reals:
     return centers_hz.round(6)
 
 
-def _verify(design: MaskingDesign, attenuation_db: float) -> None:
+def _verify(design: MaskingDesign, splits_db: list[float], attenuation_db: float | None) -> None:
+    """Hold each band to `attenuation_db`, or else to what its weakest split reaches alone."""
     from rtbank_designs.workbench.measure import sweep
 
     reached_db = sweep(design).attenuations_db(design.stopbands_hz())
-    band = int(np.nanargmin(reached_db))
-    if reached_db[band] < attenuation_db - _TOLERANCE_DB:
-        raise DesignError(
-            f"band {band} reaches {reached_db[band]:.1f} dB, not attenuation_db="
-            f"{attenuation_db:g}. Raise the orders of its filters, or their edge_hz if that "
-            "leaves an image of an interpolated filter unmasked"
-        )
+    paths = (tree.path(design.split_sources, signal) for signal in design.band_signals)
+    weakest_db = np.array([min(splits_db[split] for split, _ in path) for path in paths])
+    wanted_db = np.minimum(weakest_db, half_bands.MAX_ATTENUATION_DB)
+    band = int(np.nanargmin(reached_db - (attenuation_db or wanted_db)))
+    reaches = f"band {band} reaches {reached_db[band]:.1f} dB"
+    unmasked = reached_db[band] < wanted_db[band] - _UNMASKED_DB
+    remedy = (
+        "An image of an interpolated filter is left unmasked: raise the edge_hz of the splits "
+        "that should stop it"
+        if unmasked
+        else "Raise the order of its weakest filter, or leave that order out"
+    )
+    if attenuation_db is None:
+        if unmasked:
+            shortfalls.report(f"{reaches}, and its filters {weakest_db[band]:.1f} dB. {remedy}")
+    elif reached_db[band] < attenuation_db - _TOLERANCE_DB:
+        raise DesignError(f"{reaches}, not attenuation_db={attenuation_db:g}. {remedy}")

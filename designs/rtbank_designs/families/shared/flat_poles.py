@@ -9,10 +9,21 @@ from collections.abc import Callable
 import numpy as np
 
 from rtbank_designs.families.shared import loop
+from rtbank_designs.families.shared.loop_subbands import spacings
 from rtbank_designs.support.arrays import Complexes, Reals
 from rtbank_designs.support.errors import DesignError
 
 _STEP = 1e-7  # radians, for the slope of the radius
+
+
+def pole_radii(
+    angles: Reals, damping: float, forgetting_factor: float | None
+) -> Callable[[Reals], Reals]:
+    """Each pole's radius as a function of its angle: from the spacing, or by Zhang's (2.25)."""
+    if forgetting_factor is None:
+        return lambda pole_angles: np.exp(-damping * spacings(angles))
+    lowest = np.min(angles, where=angles > 0, initial=np.pi)  # lent to a pole at DC
+    return lambda turned: forgetting_factor ** (np.where(angles > 0, turned, lowest) / np.pi)
 
 
 def flat_poles(
@@ -56,6 +67,6 @@ def flat_poles(
     if not (in_order and np.all(np.abs(slopes(turns)[0]) < 1e-8)):
         raise DesignError(
             "these bands have no maximally flat poles: they are too wide for their spacing. "
-            "Narrow them, or leave their poles unoptimised"
+            "Narrow them with less damping, or with a forgetting_factor nearer to 1"
         )
     return poles

@@ -41,6 +41,25 @@ def test_design_makes_from_flags_what_python_makes(family):
     assert (made, made.spec) == (expected, expected.spec)
 
 
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("cascaded --spacing-hz 500 --attenuation-db 58", "5.4 dB from flat"),
+        ("cascaded --delay-periods 0 --order 2", "Leave out --delay-periods=0,"),
+        (
+            "lattice --crossover-hz 4k --delay-ms 1",
+            "26.0 dB, not the usual 40 dB. Allow the usual --",
+        ),
+        ("critical --bands 3 --centers-hz 6k,18k", "--bands=3 has no effect with --centers-hz"),
+    ],
+)
+def test_design_saves_a_usable_bank_and_says_what_it_misses(words, message):
+    (line,) = succeed("design", *words.split(), "-o", "bank.json").stderr.splitlines()
+    assert line.startswith("rtbank: warning: ")
+    assert message in line
+    assert rtbank.load("bank.json").stable
+
+
 def test_a_list_of_frequencies_may_have_units():
     succeed("design", "resonator", "--centers-hz", "500,1k,2kHz", "-o", "b")
     assert rtbank.load("b").centers_hz.tolist() == [0, 500, 1000, 2000]
@@ -94,6 +113,7 @@ def test_long_work_reports_its_progress(work):
         ("show critical-61", "Did you mean 'critical-16'"),
         ("show critical-16 --bits many", "like rotations=16,gains=16"),
         ("show critical-16 --stopband-db 5", "goes with --bits auto"),
+        ("show lattice-2-3 --bits auto --snr-db 70", "--snr-db is 70"),
         ("show critical-16 --plot a.bmp", "must end in .png"),
         ("export critical-16 -o a.c", "must end in .h"),
     ],
