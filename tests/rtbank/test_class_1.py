@@ -10,7 +10,7 @@ from tests.support.signals import decibels, impulse, sine
 G = 10**0.3
 PASS_OCTAVES, MOST_LOSS_DB = [0, 1 / 8, 1 / 4, 3 / 8, 1 / 2], [0.4, 0.5, 0.7, 1.4, 5.3]
 STOP_OCTAVES, LEAST_LOSS_DB = [1 / 2, 1, 2, 3, 4], [1.2, 16.6, 40.5, 60, 70]
-FRACTIONS = {"third-octave": 3, "octave": 1}
+FRACTIONS = {"third-octave": 3, "octave": 1, "butterworth-third-octave": 3, "butterworth-octave": 1}
 
 
 def corners(octaves, fraction):
@@ -37,6 +37,9 @@ def assert_within_mask(ratios, loss_db, fraction):
         ("octave", 44_100, 7943),
         ("octave", 48_000, 15_849),
         ("octave", 96_000, 15_849),
+        ("butterworth-third-octave", 32_000, 12_589),
+        ("butterworth-third-octave", 48_000, 19_953),
+        ("butterworth-octave", 48_000, 15_849),
     ],
 )
 def test_mask_bandwidth_and_summation(name, sample_rate, highest_hz):

@@ -8,9 +8,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals, Weights
+from rtbank_designs.support.errors import ArgumentError
 
 OCTAVE = 10**0.3
+HIGHEST_EDGE = 0.95
+"""A band is left out unless its upper edge is below this share of the Nyquist frequency."""
 
 _PASS_OCTAVES = np.array([0, 1 / 8, 1 / 4, 3 / 8, 1 / 2])
 _STOP_OCTAVES = np.array([1 / 2, 1, 2, 3, 4])
@@ -57,6 +61,31 @@ class Assessment(NamedTuple):
     sum_high_db: float
 
 
+def bands_hz(
+    fraction: int, low_hz: float, high_hz: float, sample_rate: int, tuning_hz: float | None = None
+) -> tuple[Reals, Reals]:
+    """The centres nearest to `low_hz` and `high_hz` and all between that fit, and their edges.
+
+    With `tuning_hz` the octaves are exact, and one centre is there.
+    """
+    nyquist_hz = checks.sample_rate(sample_rate) / 2
+    low_hz = checks.number("low_hz", low_hz, 1, nyquist_hz)
+    high_hz = checks.number("high_hz", high_hz, low_hz, 1e6)
+    if tuning_hz is None:  # even fractions have an edge at 1 kHz, not a centre
+        octave, reference_hz = OCTAVE, 1000 * OCTAVE ** (0 if fraction % 2 else 0.5 / fraction)
+    else:
+        octave, reference_hz = 2.0, checks.number("tuning_hz", tuning_hz, 1, 1e6)
+    low, high = np.round(
+        fraction * np.log([low_hz / reference_hz, high_hz / reference_hz]) / np.log(octave)
+    )
+    centers_hz = reference_hz * octave ** (np.arange(low, high + 1) / fraction)
+    half_band = octave ** (0.5 / fraction)
+    centers_hz = centers_hz[centers_hz * half_band < HIGHEST_EDGE * nyquist_hz]
+    if centers_hz.size == 0:
+        raise ArgumentError(f"no band from {low_hz:g} Hz up fits under {nyquist_hz:g} Hz (Nyquist)")
+    return centers_hz, np.outer(centers_hz, [1 / half_band, half_band])
+
+
 def nominal_hz(centers_hz: Reals) -> Reals:
     """Labels for centres: 31.5 for 31.62 Hz if all are on the third-octave grid, else unchanged."""
     if np.any(centers_hz <= 0):
@@ -92,6 +121,20 @@ def check_ratios(center_hz: float, fraction: int, nyquist_hz: float) -> Reals:
     logs = np.arange(-5 * fraction * POINTS_PER_BAND, np.log(nyquist_hz / center_hz) / step) * step
     ratios: Reals = np.exp(logs)
     return ratios
+
+
+def band_meets_class_1(
+    response: Callable[[Reals], Weights], center_hz: float, fraction: int, nyquist_hz: float
+) -> bool:
+    """Whether one band, of which `response(freqs_hz)` gives the gain, keeps mask and bandwidth."""
+    even, corners = check_ratios(center_hz, fraction, nyquist_hz), breakpoints(fraction)
+    ratios = np.r_[even, corners[corners * center_hz < nyquist_hz], 1]
+    power = np.abs(response(center_hz * ratios)) ** 2
+    power /= power[-1]
+    least, most = (10 ** (db / 10) for db in mask_db(ratios, fraction))
+    bandwidth_db = 10 * np.log10(power[: len(even)].sum() / POINTS_PER_BAND)
+    within_mask = np.all((least <= power) & (power <= most))
+    return bool(within_mask and abs(bandwidth_db) <= _LIMITS[1].bandwidth_error_db)
 
 
 def assess(design: Bands, response: Callable[[Reals], Weights] | None = None) -> Assessment | None:
