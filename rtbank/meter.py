@@ -1,27 +1,36 @@
-"""Band levels: time-weighted, equivalent and maximum."""
+"""A sound level meter: band levels, broadband metrics, and their log over intervals."""
 
+import dataclasses
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from rtbank.bands import BandProcessor, GroupsLike
+from rtbank.levels import Intervals
 from rtbank.loading import DEFAULT_PRESET, DesignLike
-from rtbank.processor import kernel_module
-from rtbank_designs.base import BankDesign, SubbandDesign
+from rtbank.metering.correction import Microphones, correctors
+from rtbank.metering.counting import Counter, Counts
+from rtbank.metering.filters import Filters
+from rtbank.metering.tally import FLOOR_DBFS as FLOOR_DBFS
+from rtbank.metering.tally import Quantities, Tally
+from rtbank.metrics import Metrics, check_metrics, check_percentiles
 from rtbank_designs.groups import Groups, check_groups
-from rtbank_designs.standards.weighting import FREQUENCY_WEIGHTINGS, TIME_CONSTANTS_S, sections
+from rtbank_designs.standards.weighting import FREQUENCY_WEIGHTINGS, TIME_CONSTANTS_S
 from rtbank_designs.support import checks
-from rtbank_designs.support.arrays import Reals
-from rtbank_designs.support.errors import DesignError
-from rtbank_kernels.engine import bank, meter, mixer
-from rtbank_kernels.engine.sample_and_hold import build_hold_taps
+from rtbank_designs.support.arrays import Integers, Reals
+from rtbank_designs.support.errors import ArgumentError
+from rtbank_kernels.engine.entry import Entry
+from rtbank_kernels.engine.meter import run
+from rtbank_kernels.engine.meter.bands import Bands
+from rtbank_kernels.engine.meter.tally import INTERVAL, WHOLE
+from rtbank_kernels.native import memory
 from rtbank_kernels.native.handover import Mailbox
-from rtbank_kernels.native.kernel import MAX_FRAMES, Kernel, Taps
+from rtbank_kernels.native.kernel import Kernel
 
-FLOOR_DBFS = -200.0
-
-_CHUNKS_PER_S = 650  # or more, so that the Fast level of a click errs by at most 0.03 dB
+MIN_INTERVAL_S = 0.01
+MAX_INTERVAL_S = 1e6
 
 
 class Readings(NamedTuple):
@@ -39,10 +48,15 @@ class _Choice(NamedTuple):
     """A meter's settings, which change together or not at all."""
 
     groups: Groups
-    bands: tuple[bank.Feeder, mixer.Mix]
     weighting: str
     time_weighting: str
-    sections: Reals
+    bands: Bands
+    band_columns: Integers
+
+
+class _Note(NamedTuple):
+    choice: _Choice
+    counts: Counts
 
 
 class Meter(BandProcessor):
@@ -59,9 +73,20 @@ class Meter(BandProcessor):
     channels
         Channels of input.
     dtype
-        The precision of the filters. Sums over time are float64 either way.
+        The precision of the filters. In float32 low bands run at lower rates, where the design
+        allows. Sums over time are float64 either way.
     full_scale_db_spl
-        The sound pressure level of a signal with RMS 1.0. Without it, levels are in dBFS.
+        The sound pressure level of a signal with RMS 1.0, or one for each channel. Without it,
+        levels are in dBFS.
+    metrics
+        Broadband quantities for `metrics`, such as "LAeq", "LCpeak" and "LAF90", or "usual".
+        Each has its own weightings, whatever those of the bands.
+    percentiles
+        Percentages for `percentiles_db`.
+    microphone
+        A correction file or a `Microphone`, or one for each channel. All levels are corrected.
+    interval_s
+        Also keep the levels of each stretch this long, for `read_intervals`.
     """
 
     def __init__(
@@ -72,21 +97,31 @@ class Meter(BandProcessor):
         *,
         channels: int = 1,
         dtype: DTypeLike = "float32",
-        full_scale_db_spl: float | None = None,
+        full_scale_db_spl: float | Sequence[float] | Reals | None = None,
+        metrics: Iterable[str] | str | None = None,
+        percentiles: Iterable[float] | None = None,
+        microphone: Microphones = None,
+        interval_s: float | None = None,
     ) -> None:
         super().__init__(design, dtype, channels)
-        if full_scale_db_spl is not None:
-            full_scale_db_spl = checks.number("full_scale_db_spl", full_scale_db_spl, -100, 300)
-        self.full_scale_db_spl = full_scale_db_spl
-        weightings = self._checked(weighting, time_weighting)
-        self._taps = [self._build_taps() for _ in range(self.channels)]
-        self._chunk_frames = min(MAX_FRAMES, self.sample_rate // _CHUNKS_PER_S)
-        self._feeder = bank.build_feeder(self._taps, self._chunk_frames)
+        self.full_scale_db_spl = _check_full_scale(full_scale_db_spl, self.channels)
+        weighting, time_weighting = check_weightings(weighting, time_weighting)
+        quantities = Quantities(check_metrics(metrics), check_percentiles(percentiles))
+        if interval_s is not None:
+            interval_s = checks.number("interval_s", interval_s, MIN_INTERVAL_S, MAX_INTERVAL_S)
+        position = memory.state(1, np.int64)
+        self._filters = Filters(self.design, self.dtype, self.channels, position)
+        own = correctors(microphone, self.sample_rate, self.channels, self.dtype)
+        chunk_shift = self._filters.chunk_shift
+        self._input = run.build_input(self.channels, chunk_shift, position, own, self.dtype)
+        self._counter = Counter(quantities, interval_s, self.sample_rate, self._input)
         groups = check_groups(None, self.design.band_count)
-        choice = _Choice(groups, self._plan(groups), *weightings)
-        reading = np.zeros((self.channels, 4, len(groups) + 1))
-        self._mailbox = Mailbox(self._settings(choice, reading), note=choice)
-        self._kernel = meter.build(self._mailbox)
+        bands = self._filters.bands(groups, self._filters.weightings(weighting))
+        note = self._note_for(_Choice(groups, weighting, time_weighting, *bands), None)
+        self._mailbox = Mailbox(note.counts.settings, note=note)
+        kernel = run.build(self._input, self._mailbox)
+        self._entry = self._make_entry(kernel, 0)
+        self._single_entry = Entry(kernel, self.channels, 0, self._invalid_samples, np.float32)
 
     @property
     def makes_audio(self) -> bool:
@@ -141,96 +176,162 @@ class Meter(BandProcessor):
         """`max_db` of the whole signal, shape (channels,)."""
         return self.readings().total_max_db
 
+    @property
+    def metrics(self) -> Metrics:
+        """Each metric since the start or `restart`, by name, shape (channels,).
+
+        A minimum or percentile leaves out the first five time constants, and is NaN until then.
+        """
+        return self.tally().metrics
+
+    @property
+    def percentiles_db(self) -> dict[float, Reals]:
+        """The level exceeded for so many per cent of that time, shape (channels, bands)."""
+        return self.tally().percentiles_db
+
+    @property
+    def clipped_samples(self) -> int:
+        """Input samples at or past full scale in that time, in all channels."""
+        return int(self.tally().clipped_samples.sum())
+
+    @property
+    def band_rates(self) -> Reals:
+        """The rate in Hz at which each of the design's bands is metered."""
+        tiers = self._filters.tiers
+        return np.array([self.sample_rate / 2**tier.halvings for tier in tiers for _ in tier.bands])
+
     def readings(self) -> Readings:
         """All levels, from the end of the same block."""
-        level, energy, greatest, frames = self._reading().swapaxes(0, 1)
-        mean_squares = np.array([level, energy / np.maximum(frames, 1), greatest])
-        levels = 10 * np.log10(np.maximum(mean_squares, 10 ** (FLOOR_DBFS / 10)))
-        levels += self.full_scale_db_spl or 0
+        tally = self.tally()
+        levels = np.array([tally.levels_db, tally.leq_db, tally.max_db])
         return Readings(*levels[..., :-1], *levels[..., -1])
+
+    def read_intervals(self, *, unfinished: bool = False) -> Intervals:
+        """The intervals that have ended since the last call, with times from the last restart.
+
+        Live, call it at least every few seconds: while the queue is full, an interval runs on.
+        `unfinished` adds the one that is still open, which suits a stream that has stopped.
+        """
+        parts = [self.ended_intervals(), self.open_interval()][: 1 + unfinished]
+        return Intervals.joined([part.intervals() for part in parts])
 
     def process(self, x: ArrayLike) -> None:  # type: ignore[override]
         """Measure `(frames,)` or `(frames, channels)`."""
-        self._run(self.entry(), self._check_audio(x), None)
+        is_single = isinstance(x, np.ndarray) and x.dtype == np.float32
+        samples = self._check_audio(x, np.float32 if is_single else np.float64)
+        entry = self._single_entry if is_single else self.entry()
+        if not self._counter.interval_s:
+            self._run(entry, samples, None)
+            return
+        step = self._note.counts.queue_frames
+        for start in range(0, len(samples) or 1, step):
+            self._run(entry, samples[start : start + step], None)
+            with self._control:
+                self._note.counts.rows.shelve()
 
     def merge(self, groups: GroupsLike) -> None:
-        """As `Bank.merge`. A band that was there before keeps its readings; a new one starts."""
+        """As `Bank.merge`. A band that was there before keeps its readings; a new one starts.
+
+        Intervals start again.
+        """
         checked = check_groups(groups, self.design.band_count)
-        bands = self._plan(checked)
         with self._control:
-            before = {group: band for band, group in enumerate(self.groups)}
-            origins = np.array([*(before.get(group, -1) for group in checked), self.band_count])
-            reading = self._reading()[..., origins] * (origins >= 0)
-            self._choose(self._choice._replace(groups=checked, bands=bands), reading)
+            choice = self._choice
+            bands, columns = self._filters.bands(checked, choice.bands.weightings)
+            before = {group: band for band, group in enumerate(choice.groups)}
+            tally = self.tally().of_bands([before.get(group) for group in checked])
+            self._choose(choice._replace(groups=checked, bands=bands, band_columns=columns), tally)
 
     def set_weighting(
         self, weighting: str | None = None, time_weighting: str | None = None
     ) -> None:
-        """Change either weighting. If that is a change, Leq and the maximum start again."""
+        """Change either weighting of the bands. If that is a change, it is also a `restart`."""
         with self._control:
-            before = self._choice
-            chosen = self._checked(
-                before.weighting if weighting is None else weighting,
-                before.time_weighting if time_weighting is None else time_weighting,
+            choice = self._choice
+            weighting, time_weighting = check_weightings(
+                choice.weighting if weighting is None else weighting,
+                choice.time_weighting if time_weighting is None else time_weighting,
             )
-            if chosen[:2] != (before.weighting, before.time_weighting):
-                self._restart(_Choice(before.groups, before.bands, *chosen))
+            if weighting != choice.weighting:
+                bands = choice.bands._replace(weightings=self._filters.weightings(weighting))
+                choice = choice._replace(weighting=weighting, bands=bands)
+            elif time_weighting == choice.time_weighting:
+                return
+            self._choose(choice._replace(time_weighting=time_weighting), self.tally().restarted())
 
-    def restart(self) -> None:
-        """Start Leq and the maximum again. The filters and the time-weighted level go on."""
+    def restart(self, *, first_interval: int = 0) -> None:
+        """Start Leq, maxima, metrics and intervals again. Filters and time-weighted levels go on.
+
+        Where an interval is no whole number of frames, the ends are rounded as they would be
+        after `first_interval` earlier ones.
+        """
+        first_interval = checks.integer("first_interval", first_interval, 0, 1 << 40)
         with self._control:
-            self._restart(self._choice)
+            self._choose(self._choice, self.tally().restarted(), first_interval)
+
+    def set_input(self, offsets: ArrayLike, clip_level: float) -> None:
+        """Take a DC offset from each channel until the next reset, and say where samples clip."""
+        self._input.offsets[:], self._input.clip_level[0] = offsets, clip_level
+
+    def tally(self) -> Tally:
+        """The sums behind all levels since the restart. Those of several spans can be joined."""
+        return self._span(WHOLE)
+
+    def open_interval(self) -> Tally:
+        """The same for the interval that has not ended yet, as a run of one, or of none."""
+        tally = self._span(INTERVAL)
+        return dataclasses.replace(tally, values=tally.values[None][: int(tally.frames > 0)])
+
+    def ended_intervals(self) -> Tally:
+        """The same for the intervals that have ended since they were last read."""
+        with self._control:
+            counts = self._note.counts
+            if not self._counter.interval_s:
+                raise ArgumentError("this Meter keeps no intervals. Make it with interval_s=")
+            values = counts.rows.pop().reshape(-1, *counts.settings.tally.shape[1:])
+            return self._tally_of(values[..., counts.columns], None)
 
     def stream_kernel(self) -> Kernel:
-        return self._kernel
+        return self.entry().kernel
 
-    def _reading(self) -> Reals:
-        with self._control:
-            return self._mailbox.latest.snapshot.read()[..., : self.band_count + 1]
+    @property
+    def _note(self) -> _Note:
+        note: _Note = self._mailbox.note
+        return note
 
     @property
     def _choice(self) -> _Choice:
-        choice: _Choice = self._mailbox.note
-        return choice
+        return self._note.choice
 
-    def _checked(self, weighting: str, time_weighting: str) -> tuple[str, str, Reals]:
-        weighting, time_weighting = check_weightings(weighting, time_weighting)
-        return weighting, time_weighting, sections(weighting, self.sample_rate)
+    def _span(self, span: int) -> Tally:
+        with self._control:
+            counts = self._note.counts
+            values = counts.settings.snapshot.read()[span][..., counts.columns]
+            return self._tally_of(values, counts.histograms[span])
 
-    def _restart(self, choice: _Choice) -> None:
-        reading = self._reading()
-        reading[:, [meter.ENERGY, meter.GREATEST, meter.FRAMES]] = 0
-        self._choose(choice, reading)
+    def _tally_of(self, values: Reals, histograms: Integers | None) -> Tally:
+        offsets_db = np.zeros(self.channels) + (self.full_scale_db_spl or 0)
+        return Tally(values, histograms, self._counter.quantities, self.sample_rate, offsets_db)
 
-    def _choose(self, choice: _Choice, reading: Reals) -> None:
-        self._mailbox.post(self._settings(choice, reading), choice)
-
-    def _settings(self, choice: _Choice, reading: Reals) -> meter.Settings:
-        time_constant_frames = TIME_CONSTANTS_S[choice.time_weighting] * self.sample_rate
-        return meter.settings(*choice.bands, choice.sections, time_constant_frames, reading)
-
-    def _build_taps(self) -> Taps:
-        module = kernel_module(self.design)
-        if isinstance(self.design, BankDesign):
-            taps: Taps = module.build_taps(self.design, self.dtype, False)
-            return taps
-        assert isinstance(self.design, SubbandDesign)
-        return build_hold_taps(
-            module.build_analysis(self.design, self.dtype), self.design, self.dtype
+    def _note_for(self, choice: _Choice, before: Tally | None, first_interval: int = 0) -> _Note:
+        time_constant_s = TIME_CONSTANTS_S[choice.time_weighting]
+        counts = self._counter.start(
+            choice.bands, choice.band_columns, time_constant_s, before, first_interval
         )
+        return _Note(choice, counts)
 
-    def _plan(self, groups: Groups) -> tuple[bank.Feeder, mixer.Mix]:
-        if isinstance(self.design, BankDesign):
-            weights = self.design.band_weights(groups).real
-        elif any(len(group) > 1 for group in groups):
-            raise DesignError(
-                f"the bands of a {self.design.family} design cannot be merged by summation. "
-                "Use a design such as 'third-octave' or 'uniform-250hz'"
-            )
-        else:
-            weights = np.eye(self.design.band_count)[:, [group[0] for group in groups]]
-        feeder = bank.fused(self._feeder, self._taps, weights, 0, self._chunk_frames)
-        return feeder, mixer.plan(self._taps[0], weights, 0)
+    def _choose(self, choice: _Choice, before: Tally, first_interval: int = 0) -> None:
+        note = self._note_for(choice, before, first_interval)
+        self._mailbox.post(note.counts.settings, note)
+
+
+def _check_full_scale(given: object, channels: int) -> float | tuple[float, ...] | None:
+    if not isinstance(given, list | tuple | np.ndarray) or getattr(given, "ndim", 1) == 0:
+        return None if given is None else checks.number("full_scale_db_spl", given, -100, 300)
+    each = checks.numbers("full_scale_db_spl", given, -100, 300).tolist()
+    if len(each) not in (1, channels):
+        raise checks.refuse("full_scale_db_spl", given, f"one level, or {channels}: one a channel")
+    return tuple(each) if len(set(each)) > 1 else float(each[0])
 
 
 def check_weightings(weighting: str, time_weighting: str) -> tuple[str, str]:

@@ -78,7 +78,7 @@ class Analyser(App[None]):
         self._selection = Selection(self.meter.groups, nearest, self.meter.design.band_count)
         self._traces = Traces(self.meter.design.band_count)
         self._readings = self.meter.readings()
-        self._full_scale_db = 20 * round((self.meter.full_scale_db_spl or 0) / 20)
+        self._full_scale_db = 20 * round(np.max(self.meter.full_scale_db_spl or 0) / 20)
         self._top_db, self._channel = self._full_scale_db, 0
         self._soloing = self._warned_of_feedback = self._frozen = False
         self._start_s = self._now_s = 0.0

@@ -6,7 +6,10 @@ from rtbank_designs.support.arrays import Reals
 
 FREQUENCY_WEIGHTINGS = ("A", "C", "Z")
 TIME_CONSTANTS_S = {"fast": 0.125, "slow": 1.0}
+IMPULSE_RISE_S, IMPULSE_FALL_S = 0.035, 1.5
+"""IEC 60651: an average of the square, then a peak hold that decays."""
 
+_Z_HIGH_PASS_HZ = 4.4  # as an NTi XL2 has it; the standard sets no lower limit under 16 Hz
 _HIGH_PASS_POLES_HZ = {
     "C": [(20.598997, 20.598997)],
     "A": [(20.598997, 20.598997), (107.65265, 737.86223)],
@@ -41,6 +44,14 @@ def sections(weighting: str, sample_rate: int) -> Reals:
     taps = np.poly(zeros[np.argsort(np.abs(zeros))[:2]]).real
     numerators[-1] = taps * np.sqrt(lags[0] / (taps @ taps))
     return np.hstack([numerators, denominators[:, 1:]])
+
+
+def meter_sections(weighting: str, sample_rate: int) -> Reals:
+    """`sections` as an instrument has them, whose Z weighting blocks DC."""
+    if weighting != "Z":
+        return sections(weighting, sample_rate)
+    tangent = float(np.tan(np.pi * _Z_HIGH_PASS_HZ / sample_rate))
+    return np.divide([[1, -1, 0, tangent - 1, 0]], 1 + tangent, dtype=np.float64)
 
 
 def _analogue(pole_pairs_hz: Reals, freqs_hz: Reals) -> Reals:

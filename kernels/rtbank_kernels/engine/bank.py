@@ -54,21 +54,19 @@ def build_feeder(channels: list[Taps], most_frames: int = 32) -> Feeder:
     frames = _chunk_frames(min(most_frames, _TAP_BYTES // row_bytes))
     rows = mixer.tap_rows(channels[0], frames)
     kernels = [taps.kernel for taps in channels]
-    return Feeder(kernels, memory.scratch(frames), rows, memory.state(1, np.int64))
+    samples = memory.scratch(frames, kernels[0].source)
+    return Feeder(kernels, samples, rows, memory.state(1, np.int64))
 
 
-def fused(
-    feeder: Feeder, channels: list[Taps], weights: Array, stride: int, most_frames: int = MAX_FRAMES
-) -> Feeder:
+def fused(feeder: Feeder, channels: list[Taps], weights: Array, stride: int) -> Feeder:
     """`feeder` with the family's `Taps.fused` for these weights, if it has one."""
     kernels = []
     for taps in channels:
         if not (kernel := taps.fused and taps.fused(weights, stride)):
             return feeder
         kernels.append(kernel)
-    return Feeder(
-        kernels, memory.scratch(_chunk_frames(most_frames)), feeder.rows[:0], feeder.position
-    )
+    samples = memory.scratch(MAX_FRAMES, feeder.samples.dtype)
+    return Feeder(kernels, samples, feeder.rows[:0], feeder.position)
 
 
 def _chunk_frames(most_frames: int) -> int:

@@ -5,8 +5,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from rtbank_kernels.native import memory, packing
+from rtbank_kernels.native.compiler import inline
 from rtbank_kernels.native.kernel import MAX_FRAMES, Kernel, Pointer, Samples, call, pointer_to
 from rtbank_kernels.native.machine import FLUSH_BITS, float_mode, set_float_mode
 from rtbank_kernels.native.memory import Array
@@ -24,21 +26,37 @@ class _Arguments(NamedTuple):
     sink_bytes: int
     clean: Array
     invalid_samples: Array
+    position: Array
+
+
+@inline
+def _clean(block: Samples, clean: Samples, count: int) -> int:
+    """Copy `block`, with zeros for its invalid samples, and return their number."""
+    all_valid = True
+    for index in range(count):  # alone, this loop is all vectors
+        clean[index] = block[index]
+        all_valid &= abs(clean[index]) <= np.float32(MAX_SAMPLE)
+    invalid = 0
+    for index in range(0 if all_valid else count):
+        if not abs(block[index]) <= MAX_SAMPLE:
+            clean[index] = 0.0
+            invalid += 1
+    return invalid
 
 
 def _enter(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int) -> int:
     entry = at[0]
     callers_mode = float_mode()
     set_float_mode(callers_mode | FLUSH_BITS)
-    produced = invalid = 0
-    for start in range(0, frames, MAX_FRAMES):
-        count = min(MAX_FRAMES, frames - start)
+    start = produced = invalid = 0
+    while start < frames:
+        # Pieces end on multiples of their size in the stream, which keeps tiled kernels in step.
+        count = min(MAX_FRAMES - (entry.position[0] + start) % MAX_FRAMES, frames - start)
         block, clean = pointer_to(source, start * entry.channels), pointer_to(entry.clean, 0)
-        for index in range(count * entry.channels):
-            valid = abs(block[index]) <= MAX_SAMPLE
-            clean[index] = block[index] if valid else 0.0
-            invalid += not valid
+        invalid += _clean(block, clean, count * entry.channels)
         produced += call(entry.inner, clean, pointer_to(sink, produced * entry.sink_bytes), count)
+        start += count
+    entry.position[0] += frames
     entry.invalid_samples[0] += invalid
     set_float_mode(callers_mode)
     return produced
@@ -47,15 +65,24 @@ def _enter(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int)
 class Entry(packing.Native):
     """Runs `inner` on any number of frames, with invalid samples zeroed and subnormals flushed.
 
-    `inner` reads interleaved float64 frames and returns how many items it wrote, each of
-    `sink_width` values. `invalid_samples` is a one-word counter that entries may share.
+    `inner` reads interleaved frames and returns how many items it wrote, each of `sink_width`
+    values. `invalid_samples` is a one-word counter that entries may share. `source` is the
+    precision of the input, which need not be that of `inner`.
     """
 
-    def __init__(self, inner: Kernel, channels: int, sink_width: int, invalid_samples: Array):
-        clean = memory.scratch(MAX_FRAMES * channels)
+    def __init__(
+        self,
+        inner: Kernel,
+        channels: int,
+        sink_width: int,
+        invalid_samples: Array,
+        source: DTypeLike = np.float64,
+    ) -> None:
+        clean = memory.scratch(MAX_FRAMES * channels, inner.source)
         sink_bytes = sink_width * inner.sink.itemsize
-        arguments = _Arguments(inner, channels, sink_bytes, clean, invalid_samples)
-        self.kernel = Kernel(_enter, arguments, sink=np.uint8)
+        position = memory.state(1, np.int64)
+        arguments = _Arguments(inner, channels, sink_bytes, clean, invalid_samples, position)
+        self.kernel = Kernel(_enter, arguments, source, np.uint8)
         self._native: tuple[Callable[..., int], int] | None = None
 
     def __getstate__(self) -> dict[str, object]:
@@ -68,7 +95,7 @@ class Entry(packing.Native):
         self.kernel.reset()
 
     def run(self, source: Array, sink: Array | None) -> int:
-        """Process C-contiguous float64 `source` into `sink`, without the GIL."""
+        """Process C-contiguous `source` into `sink`, without the GIL."""
         if self._native is None:
             code, arguments = self.kernel.lowered()
             self._native = _PROTOTYPE(code), arguments

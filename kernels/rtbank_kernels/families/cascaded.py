@@ -243,7 +243,7 @@ def build_taps(design: Design, dtype: DTypeLike, analytic: bool) -> Taps:
 
 def _unmerged(bank: _Arguments, bands: int, weights: Array, stride: int) -> Kernel | None:
     """`Taps.fused`: the design's own bands need no mixing, so they go straight to the sink."""
-    if not stride or not np.array_equal(weights, np.eye(2 * bands, bands)):
+    if not np.array_equal(weights, np.eye(2 * bands, bands)):
         return None
     direct = bank._replace(width=stride, columns=bands, lookahead=_CHUNK * stride)
     return Kernel(_run, direct, sink=bank.errors.dtype)

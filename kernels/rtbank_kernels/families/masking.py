@@ -330,7 +330,7 @@ def build_taps(design: Design, dtype: DTypeLike, analytic: bool) -> Taps:
 
 def _unmerged(bank: _Arguments, weights: Array, stride: int) -> Kernel | None:
     """`Taps.fused`: the design's own bands need no mixing, so they go straight to the sink."""
-    if not stride or not np.array_equal(weights, np.eye(len(weights))):
+    if not np.array_equal(weights, np.eye(len(weights))):
         return None
     direct = bank._replace(bands=bank.bands[: len(weights)], stride=stride)
     return Kernel(_run, direct, sink=bank.signals.dtype)

@@ -14,6 +14,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 from numba import types
 from numba.extending import intrinsic
+from numpy.typing import DTypeLike
 
 from rtbank_kernels.native import memory, packing
 from rtbank_kernels.native.compiler import compiled, inline
@@ -238,10 +239,10 @@ class _Frames(NamedTuple):
 
 
 class Ring(packing.Native):
-    """A bounded queue of float32 frames: a kernel calls `push`, and one reader calls `pop`."""
+    """A bounded queue of frames: a kernel calls `push`, and one reader calls `pop`."""
 
-    def __init__(self, frames: int, channels: int) -> None:
-        samples = memory.scratch((frames, channels), np.float32)
+    def __init__(self, frames: int, channels: int, dtype: DTypeLike = np.float32) -> None:
+        samples = memory.scratch((frames, channels), dtype)
         self._frames = _Frames(samples, memory.state(3, np.int64))
 
     @property
@@ -267,18 +268,19 @@ class Ring(packing.Native):
 
 
 @inline
-def push(ring: Any, source: Samples, frames: int) -> None:
-    """Append interleaved frames, or count them as dropped if they do not all fit."""
+def push(ring: Any, source: Samples, frames: int) -> bool:
+    """Append interleaved frames; or if they do not all fit, count them as dropped and say False."""
     capacity, channels = ring.samples.shape
     written = ring.counts[_WRITTEN]
     if capacity == 0:
-        return
+        return False
     if written + frames - load_acquire(ring.counts, _READ) > capacity:
         ring.counts[_DROPPED] += frames
-        return
+        return False
     row = written % capacity
     for frame in range(frames):
         for channel in range(channels):
             ring.samples[row, channel] = source[frame * channels + channel]
         row = 0 if row + 1 == capacity else row + 1
     exchange(ring.counts, _WRITTEN, written + frames)
+    return True

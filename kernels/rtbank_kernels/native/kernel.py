@@ -73,8 +73,9 @@ class Kernel(packing.Native):
 class Taps(NamedTuple):
     """What a full-rate family's `build_taps` returns, for one channel.
 
-    `kernel` reads float64 samples and writes one row of `width` values a sample. `width` is a
-    multiple of the vector length, rows are aligned, and unused columns must stay finite.
+    `kernel` reads samples of its `source` type and writes one row of `width` values a sample.
+    `width` is a multiple of the vector length, rows are aligned, and unused columns must stay
+    finite.
     """
 
     kernel: Kernel
@@ -84,8 +85,13 @@ class Taps(NamedTuple):
     fused: Callable[[Array, int], Kernel | None] | None = None
     """`fused(weights, stride)` may give a kernel on the same state that weights its own taps.
 
-    That kernel writes rows of bands `stride` apart. With a stride of 0 it adds each band's
-    squares, frame after frame, to the one row, which is padded as for one more band.
+    That kernel writes rows of bands `stride` apart.
+    """
+    squared: Callable[[Array, int, int], Kernel | None] | None = None
+    """`squared(weights, stride, shift)` is like `fused`, but its kernel adds up the bands' squares.
+
+    It adds those of frame f to row `f >> shift`, in order, and may add zeros to a further vector of
+    columns. A call that spans rows starts on a multiple of their frames, which are at least 8.
     """
 
 

@@ -215,6 +215,16 @@ def maximum(first: Any, second: Any) -> Any:
 
 
 @_operation
+def minimum(first: Any, second: Any) -> Any:
+    """The smaller value in each lane."""
+
+    def emit(builder: Any, left: Any, right: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", left, right), left, right)
+
+    return first(first, first), emit
+
+
+@_operation
 def lane(vector: Any, index: Any) -> Any:
     """The value in one lane."""
     return vector.dtype(vector, types.int64), lambda builder, *v: builder.extract_element(*v)
@@ -232,6 +242,13 @@ def shift_down(vector: Any, above: Any) -> Any:
     """Lanes 1, 2 and so on of `vector`, then lane 0 of `above`."""
     order = range(1, vector.length + 1)
     return vector(vector, vector), lambda builder, *v: _pick(builder, v[0], v[1], order)
+
+
+@_operation
+def every_other(first: Any, second: Any, start: Any) -> Any:
+    """Every second lane of two vectors, from a literal `start` of 0 or 1."""
+    order = range(start.literal_value, 2 * first.length, 2)
+    return first(first, first, start), lambda builder, *v: _pick(builder, v[0], v[1], order)
 
 
 @_operation

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
+from rtbank_designs.families.resonator import tiers
 from rtbank_designs.families.shared import loop
 from rtbank_designs.families.shared.loop_bank import LoopBank
 from rtbank_designs.fields import stored
@@ -127,6 +129,10 @@ class ResonatorDesign(LoopBank):
             window[1 - (width - 1) // 2 % 2 :: 2] *= -1  # in phase at the lowest centre
         weights: Complexes = self._resonator_weights[:, resonators] @ window
         return weights
+
+    def decimated(self, bands: range, factor: int) -> Self | None:
+        is_reactance = self.is_lossless and self.error_share == SYMMETRIC
+        return tiers.decimated(self, bands, factor) if is_reactance else None
 
     @cached_property
     def _resonator_weights(self) -> Complexes:

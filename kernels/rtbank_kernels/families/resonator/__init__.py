@@ -13,6 +13,9 @@ from rtbank_kernels.native.memory import Array
 from rtbank_kernels.native.packing import Fixed
 from rtbank_kernels.native.vector import lane_count, padded
 
+SPARE_LANES = 1
+"""The top band's window reaches into the next lane."""
+
 
 class Resonators(Protocol):
     """What the kernel reads of a design."""
@@ -57,19 +60,22 @@ def build_taps(design: Resonators, dtype: np.dtype[Any], analytic: bool) -> Taps
         nyquist_vector=columns[-1] // vector if design.couplings[-1] == 2 else -1,
         phase=memory.state(1, np.int64),
         output=Fixed(recursion.ALL_TAPS if all_taps else recursion.FIRST_TAPS),
+        row_shift=0,
         stride=2 * size + vector if all_taps else size,
         windows=memory.scratch((0, WINDOW, vector), dtype),
         halves=memory.scratch((tiles, vector), dtype),
         band_count=0,
     )
     others = np.r_[size + columns, 2 * size] if all_taps else np.full(len(columns) + 1, -1)
-    kernel = Kernel(recursion.run, loop, sink=dtype)
-    fused = functools.partial(_windowed, loop, columns)
-    return Taps(kernel, loop.stride, np.r_[columns, others], fused)
+    kernel = Kernel(recursion.run, loop, dtype, dtype)
+    windowed = functools.partial(_windowed, loop, columns)
+    return Taps(kernel, loop.stride, np.r_[columns, others], windowed, windowed)
 
 
-def _windowed(loop: Loop, columns: Array, weights: Array, stride: int) -> Kernel | None:
-    """`Taps.fused`: if each band is a window of the kind that the loop applies in registers."""
+def _windowed(
+    loop: Loop, columns: Array, weights: Array, stride: int, shift: int | None = None
+) -> Kernel | None:
+    """`Taps.fused` and `squared`, if each band is a window that the loop applies in registers."""
     dtype, vector = loop.errors.dtype, loop.integrators.shape[2]
     taps, bands = np.nonzero(weights)
     span = loop.tiles * vector
@@ -83,12 +89,13 @@ def _windowed(loop: Loop, columns: Array, weights: Array, stride: int) -> Kernel
     windows = np.zeros((WINDOW, span))
     windows[rows, positions] = weights[taps, bands]
     windowed = loop._replace(
-        output=Fixed(recursion.BANDS if stride else recursion.SQUARES),
+        output=Fixed(recursion.BANDS if shift is None else recursion.SQUARES),
+        row_shift=shift or 0,
         stride=stride,
         windows=memory.constant(windows.reshape(WINDOW, -1, vector).swapaxes(0, 1), dtype),
         band_count=weights.shape[1],
     )
-    return Kernel(recursion.run, windowed, sink=dtype)
+    return Kernel(recursion.run, windowed, dtype, dtype)
 
 
 def _arrange(design: Resonators, vector: int) -> tuple[Array, int]:

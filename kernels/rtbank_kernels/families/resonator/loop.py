@@ -74,6 +74,7 @@ class Loop(NamedTuple):
     nyquist_vector: int
     phase: Array
     output: Fixed
+    row_shift: int
     stride: int
     windows: Array
     """(tiles, WINDOW, lanes)."""
@@ -271,7 +272,7 @@ def run(at: Pointer[Loop], source: Samples, sink: Samples, frames: int) -> int:
             store(drives, GROUP, _forecast(loop))
         if phase + count == GROUP:
             store(loop.echoes, 0, _product(errors, loop.solution, 1))
-        rows = pointer_to(sink, done * loop.stride)
+        rows = pointer_to(sink, (done >> loop.row_shift) * loop.stride)
         if count == GROUP:
             _sweep_group(loop, errors, rows)
         else:

@@ -1,0 +1,93 @@
+"""The detectors of a sound level meter on one weighted signal p, each in a lane:
+
+    average <- decay average + (1 - decay) p^2,  level = max(average, hold level)
+
+With no decay and no hold, a lane's greatest level is the peak and its sum is the exposure.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtbank_kernels.engine.meter.tally import AGE, ENERGY, GREATEST, LEVEL, PAGE, QUIETEST, ROWS
+from rtbank_kernels.native import memory
+from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, call, pointer_to
+from rtbank_kernels.native.memory import Array
+from rtbank_kernels.native.vector import fma, load, maximum, minimum, splat, store
+
+DETECTORS = 4
+
+_DECAY, _HOLD, _SETTLED = range(3)
+
+
+class Detectors(NamedTuple):
+    """What lasts from one restart to the next."""
+
+    filters: list[Kernel]
+    """For each channel, each weighting's."""
+    constants: Array
+    """(3, DETECTORS): the decay, the hold, and the position from which the least level counts."""
+    states: Array
+    """(channels, weightings, 2, DETECTORS): averages and levels."""
+    weighted: Array
+    position: Array
+
+
+class _Arguments(NamedTuple):
+    detectors: Detectors
+    tally: Array
+    first_column: int
+
+
+def detectors(filters: list[list[Kernel]], constants: Array, position: Array) -> Detectors:
+    """For a `weighting` kernel of each weighting and channel."""
+    return Detectors(
+        filters=[kernel for channel in zip(*filters, strict=True) for kernel in channel],
+        constants=memory.constant(constants),
+        states=memory.state((len(filters[0]), len(filters), 2, DETECTORS)),
+        weighted=memory.scratch(PAGE, filters[0][0].sink),
+        position=position,
+    )
+
+
+def build(own: Detectors, tally: Array, first_column: int) -> Kernel:
+    """A listener that keeps `DETECTORS` columns of the tally for each weighting."""
+    return Kernel(_detect, _Arguments(own, tally, first_column), own.weighted.dtype)
+
+
+def _detect(at: Pointer[_Arguments], pages: Samples, sink: Samples, frames: int) -> int:
+    (filters, constants, states, weighted, position), tally, first_column = at[0]
+    channels, weightings, width = states.shape[0], states.shape[1], tally.shape[3]
+    decay = load(constants, _DECAY * DETECTORS, DETECTORS)
+    hold, one = load(constants, _HOLD * DETECTORS, DETECTORS), splat(decay, 1.0)
+    rise, samples = one - decay, pointer_to(weighted, position[0] & (PAGE - 1))
+    for index in range(channels * weightings):
+        channel, weighting = divmod(index, weightings)
+        call(filters[index], pointer_to(pages, channel * PAGE), weighted, frames)
+        state = pointer_to(states, 2 * index * DETECTORS)
+        average, level = load(state, 0, DETECTORS), load(state, DETECTORS, DETECTORS)
+        energy, greatest, least = splat(one, 0.0), splat(one, 0.0), splat(one, np.inf)
+        for frame in range(frames):
+            sample = splat(one, samples[frame])
+            average = fma(average, decay, sample * sample * rise)
+            level = maximum(average, level * hold)
+            energy, greatest, least = (
+                energy + level,
+                maximum(greatest, level),
+                minimum(least, level),
+            )
+        store(state, 0, average)
+        store(state, DETECTORS, level)
+        for span in range(len(tally)):
+            column = first_column + weighting * DETECTORS
+            own = pointer_to(tally, (span * channels + channel) * ROWS * width + column)
+            store(own, LEVEL * width, level)
+            store(own, ENERGY * width, load(own, ENERGY * width, DETECTORS) + energy)
+            store(own, GREATEST * width, maximum(load(own, GREATEST * width, DETECTORS), greatest))
+            store(own, AGE * width, load(own, AGE * width, DETECTORS) + splat(one, frames))
+            quietest = maximum(load(own, QUIETEST * width, DETECTORS), one / least)
+            store(own, QUIETEST * width, quietest)
+            for detector in range(DETECTORS):
+                if position[0] < constants[_SETTLED, detector]:
+                    own[QUIETEST * width + detector] = 0.0
+    return frames

@@ -1,0 +1,106 @@
+"""Halves the rate again and again, with successive outputs in the lanes.
+
+A half-band filter of P pairs has a middle tap of one half, and zeros at even distances from it:
+
+    y[j] = x[2 (j - P + 1)] / 2 + sum(h[i] (x[2 (j - i) + 1] + x[2 (j - 2 P + 1 + i) + 1]), i < P)
+
+Each output is a function of its place in the stream alone, so blocks do not show in the result.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from rtbank_kernels.engine.meter.tally import PAGE
+from rtbank_kernels.native import memory
+from rtbank_kernels.native.compiler import inline
+from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, pointer_to
+from rtbank_kernels.native.memory import Array
+from rtbank_kernels.native.vector import (
+    every_other,
+    fma,
+    lanes,
+    load,
+    padded,
+    registers,
+    splat,
+    store,
+)
+
+_TILE = 4
+
+
+class _Arguments(NamedTuple):
+    taps: Array
+    """(halvings, most pairs): the outermost first."""
+    pairs: Array
+    phases: Array
+    """(halvings, 2, frames): even and odd inputs. The page's follow `history` earlier ones."""
+    history: int
+    position: Array
+
+
+def build(filters: list[Array], position: Array, dtype: DTypeLike) -> Kernel:
+    """One channel's cascade. It reads the page, and writes a page for each lower rate after it.
+
+    `filters` are the h of each halving. `position` is the stream's.
+    """
+    pairs = np.array([len(taps) for taps in filters], np.int64)
+    history = padded(2 * pairs.max(), dtype)
+    taps = memory.constant([np.pad(taps, (0, pairs.max() - len(taps))) for taps in filters], dtype)
+    phases = memory.state((len(filters), 2, history + PAGE // 2), dtype)
+    return Kernel(_halve, _Arguments(taps, pairs, phases, history, position), dtype, dtype)
+
+
+@inline
+def _deal(source: Samples, even: Samples, odd: Samples, start: int, end: int) -> None:
+    step = lanes(source)
+    if (start | end) & (2 * step - 1):
+        for frame in range(start, end):
+            (odd if frame & 1 else even)[frame >> 1] = source[frame]
+        return
+    for frame in range(start, end, 2 * step):
+        first, second = load(source, frame), load(source, frame + step)
+        store(even, frame >> 1, every_other(first, second, 0))
+        store(odd, frame >> 1, every_other(first, second, 1))
+
+
+@inline
+def _filter(taps: Samples, pairs: int, even: Samples, odd: Samples, sink: Samples) -> None:
+    step, half = lanes(sink), splat(sink, 0.5)
+    sums = registers(half, _TILE)
+    for k in range(_TILE):
+        sums[k] = half * load(even, k * step + 1 - pairs)
+    for pair in range(pairs):
+        tap = splat(half, taps[pair])
+        newer, older = pointer_to(odd, -pair), pointer_to(odd, pair + 1 - 2 * pairs)
+        for k in range(_TILE):
+            sums[k] = fma(tap, load(newer, k * step) + load(older, k * step), sums[k])
+    for k in range(_TILE):
+        store(sink, k * step, sums[k])
+
+
+def _halve(at: Pointer[_Arguments], page: Samples, sink: Samples, frames: int) -> int:
+    taps, pairs, phases, history, position = at[0]
+    start, step = position[0] & (PAGE - 1), lanes(sink)
+    end, source, length = start + frames, page, phases.shape[2]
+    for level in range(len(pairs)):
+        even = pointer_to(phases, 2 * level * length + history)
+        odd, out = pointer_to(even, length), pointer_to(sink, level * PAGE)
+        _deal(source, even, odd, start >> level, end >> level)
+        for first in range((start >> level + 1) & -_TILE * step, end >> level + 1, _TILE * step):
+            own = pointer_to(taps, level * taps.shape[1])
+            _filter(
+                own,
+                pairs[level],
+                pointer_to(even, first),
+                pointer_to(odd, first),
+                pointer_to(out, first),
+            )
+        if end == PAGE:
+            for index in range(-2 * pairs[level] & -step, 0, step):
+                store(even, index, load(even, index + (PAGE >> level + 1)))
+                store(odd, index, load(odd, index + (PAGE >> level + 1)))
+        source = out
+    return frames

@@ -1,0 +1,196 @@
+"""The meter's kernel: cuts the stream into pieces, runs each stage on them, and publishes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from rtbank_kernels.engine.meter import bands
+from rtbank_kernels.engine.meter.bands import CHUNKS, Bands, Sums
+from rtbank_kernels.engine.meter.tally import ENERGY, PAGE
+from rtbank_kernels.native import handover, memory
+from rtbank_kernels.native.compiler import inline
+from rtbank_kernels.native.handover import Mailbox, Snapshot
+from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, call, pointer_to
+from rtbank_kernels.native.memory import Array
+from rtbank_kernels.native.products import copy
+from rtbank_kernels.native.vector import lane_count
+
+_NEVER = 2.0**60
+
+
+class Input(NamedTuple):
+    """How samples come in."""
+
+    pages: Array
+    """(channels, PAGE)."""
+    position: Array
+    piece_frames: int
+    offsets: Array
+    """What is taken from each channel's samples."""
+    clip_level: Array
+    correctors: list[Kernel]
+    """None, or for each channel a filter that works in place."""
+
+
+class Clock(NamedTuple):
+    """When intervals end. Each end is rounded from the first's start, so that they do not drift."""
+
+    interval_frames: float
+    first_interval: int
+    counts: Array
+    """The frames and the intervals since these settings arrived."""
+    closers: list[Kernel]
+    """Run at the end of each interval."""
+
+
+class Settings(NamedTuple):
+    """What is measured, and the state of that measurement."""
+
+    bands: Bands
+    sums: Sums
+    listeners: list[Kernel]
+    """Further stages, which are given the pages after the bands."""
+    clock: Clock
+    tally: Array
+    """Its last column's energy is the number of clipped samples."""
+    reading: Array
+    snapshot: Snapshot
+
+
+class _Arguments(NamedTuple):
+    input: Input
+    mailbox: Mailbox[Settings]
+
+
+def build_clock(interval_frames: float | None, first_interval: int, closers: list[Kernel]) -> Clock:
+    """With None, no interval ever ends."""
+    return Clock(interval_frames or _NEVER, first_interval, memory.state(2, np.int64), closers)
+
+
+def build_input(
+    channels: int, chunk_shift: int, position: Array, correctors: list[Kernel], dtype: DTypeLike
+) -> Input:
+    """Input with no offsets, which clips where a 16-bit converter does."""
+    # A family's kernel may sum several chunks at once only if each fills its tiles.
+    chunk = 1 << chunk_shift
+    return Input(
+        pages=memory.state((channels, PAGE), dtype),
+        position=position,
+        piece_frames=min(CHUNKS * chunk, PAGE) if chunk >= 8 else chunk,
+        offsets=memory.state(channels, dtype),
+        clip_level=memory.constant([32_767 / 32_768], dtype),
+        correctors=correctors,
+    )
+
+
+def stride(columns: int, dtype: DTypeLike) -> int:
+    """The distance between rows of squares, for so many columns of the tally."""
+    return columns + lane_count(dtype)
+
+
+def settings(
+    own: Bands, time_constant_frames: float, listeners: list[Kernel], clock: Clock, tally: Array
+) -> Settings:
+    """Settings that go on from `tally`, which is a state array."""
+    channels, columns, dtype = tally.shape[1], len(own.scales), own.signals.dtype
+    frames = np.arange(2**own.chunk_shift + 1)
+    rises = -np.expm1(-frames / time_constant_frames)
+    sums = Sums(
+        frames=memory.state(CHUNKS, np.int64),
+        squares=memory.state((channels, CHUNKS, stride(columns, dtype)), dtype),
+        totals=memory.state((channels, CHUNKS)),
+        powers=memory.scratch((CHUNKS, columns)),
+        averaging=np.column_stack([1 - rises, rises / np.maximum(frames, 1)]),
+    )
+    return Settings(
+        own, sums, listeners, clock, tally, memory.scratch(tally.shape), Snapshot(tally)
+    )
+
+
+def build(given: Input, mailbox: Mailbox[Settings]) -> Kernel:
+    """A kernel that reads samples in the pages' precision. It writes nothing to its sink."""
+    return Kernel(_run, _Arguments(given, mailbox), given.pages.dtype)
+
+
+@inline
+def _gather(given: Input, source: Samples, channel: int, samples: Samples, count: int) -> int:
+    """Copy a channel's samples and return how many are clipped."""
+    channels, offset, limit = len(given.pages), given.offsets[channel], given.clip_level[0]
+    clipped = np.int32(0)
+    if channels > 1:
+        for frame in range(count):
+            # Apart, the case of two channels is a copy by vectors.
+            at = 2 * frame if channels == 2 else channels * frame
+            samples[frame] = source[at + channel]
+        source = samples
+    for frame in range(count):
+        sample = source[frame]
+        clipped = np.int32(clipped + np.int32(abs(sample) >= limit))
+        samples[frame] = sample - offset
+    return int(clipped)
+
+
+@inline
+def _frames_left(clock: Clock) -> int:
+    start = np.rint(clock.first_interval * clock.interval_frames)
+    end = np.rint((clock.first_interval + clock.counts[1] + 1) * clock.interval_frames)
+    return int(np.int64(end - start) - clock.counts[0])
+
+
+@inline
+def _clear(values: Array) -> None:
+    flat = pointer_to(values, 0)
+    for index in range(values.size):
+        flat[index] = 0
+
+
+def _run(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int) -> int:
+    given, mailbox = at[0]
+    handover.receive(mailbox)
+    now = handover.current(mailbox)
+    sums, clock, channels = now.sums, now.clock, len(given.pages)
+    shift, chunk = now.bands.chunk_shift, 1 << now.bands.chunk_shift
+    most = given.piece_frames
+    done, result = 0, now.tally
+    while done < frames:
+        position, left = given.position[0], _frames_left(clock)
+        start, size = position & (PAGE - 1), chunk if position & (chunk - 1) else most
+        count = min(frames - done, left, size - (position & (size - 1)))
+        if count > chunk:
+            count &= -chunk
+        chunks = (count + chunk - 1) >> shift
+        for index in range(chunks):
+            sums.frames[index] += min(count, chunk)
+        # Part of a chunk is folded into a copy, so that the tally does not depend on blocks.
+        is_whole = count == left or (position + count) & (chunk - 1) == 0
+        result = now.tally if is_whole else now.reading
+        for channel in range(channels):
+            page = pointer_to(given.pages, channel * PAGE)
+            samples = pointer_to(page, start)
+            clipped = _gather(given, pointer_to(source, done * channels), channel, samples, count)
+            for span in range(len(now.tally) if clipped else 0):
+                now.tally[span, channel, ENERGY, now.tally.shape[3] - 1] += clipped
+            if len(given.correctors):
+                call(given.correctors[channel], samples, samples, count)
+            bands.measure(now.bands, sums, channel, page, start, count)
+        for listener in range(len(now.listeners)):
+            call(now.listeners[listener], given.pages, sink, count)
+        if not is_whole:
+            copy(pointer_to(now.tally, 0), pointer_to(now.reading, 0), now.tally.size)
+        for channel in range(channels):
+            bands.fold(now.bands, sums, channel, chunks, position & -chunk, result)
+        if is_whole:
+            _clear(sums.frames)
+            _clear(sums.squares)
+            _clear(sums.totals)
+        given.position[0] += count
+        clock.counts[0] += count
+        done += count
+        if count == left:
+            clock.counts[1] += 1
+            for closer in range(len(clock.closers)):
+                call(clock.closers[closer], given.pages, sink, 0)
+    if frames:
+        handover.publish(now.snapshot, result)
+    return frames

@@ -1,0 +1,1 @@
+"""The parts that a `Meter` is put together from."""

@@ -1,0 +1,134 @@
+"""Sets up one measurement, from a restart to the next: its tally, histograms and intervals."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtbank.metering.tally import Quantities, Tally
+from rtbank.metrics import DETECTORS
+from rtbank_designs.standards import weighting as standard
+from rtbank_designs.support.arrays import Integers, Reals
+from rtbank_designs.support.errors import ArgumentError
+from rtbank_kernels.engine.meter import broadband, histograms, intervals, run, weighting
+from rtbank_kernels.engine.meter.bands import Bands
+from rtbank_kernels.engine.meter.tally import ROWS, WHOLE
+from rtbank_kernels.native import memory
+from rtbank_kernels.native.memory import Array
+
+MAX_HISTOGRAMS = 40_000
+"""Channels times the bands and detectors that have percentiles. Each takes 12 kB."""
+
+_SETTLING_TIME_CONSTANTS = 5
+_QUEUE_S = 60.0
+_QUEUE_BYTES = 1 << 24
+_AVERAGING_S = np.array([*standard.TIME_CONSTANTS_S.values(), standard.IMPULSE_RISE_S, 0])
+_HOLD_S = np.array([0, 0, standard.IMPULSE_FALL_S, 0])
+
+
+class Counts(NamedTuple):
+    """The kernel's settings, and how to find a `Tally` in them."""
+
+    settings: run.Settings
+    columns: Integers
+    histograms: tuple[Array, Array]
+    """For each span."""
+    rows: intervals.Rows
+    queue_frames: int
+    """So many frames cannot fill `rows`."""
+
+
+class Counter:
+    """Makes the `Counts` of one meter. Its detectors run on from one to the next."""
+
+    def __init__(
+        self,
+        quantities: Quantities,
+        interval_s: float | None,
+        sample_rate: int,
+        given: run.Input,
+    ) -> None:
+        self.quantities, self.interval_s, self._sample_rate = quantities, interval_s, sample_rate
+        self._position, self._channels = given.position, len(given.pages)
+        self._period = given.piece_frames
+        self._detectors = self._build_detectors(given.pages.dtype) if quantities.metrics else None
+
+    def start(
+        self,
+        bands: Bands,
+        band_columns: Integers,
+        time_constant_s: float,
+        before: Tally | None,
+        first_interval: int = 0,
+    ) -> Counts:
+        """A measurement that goes on from `before`, whose columns are already in its order."""
+        quantities, first = self.quantities, len(bands.scales)
+        columns = np.r_[band_columns, 0, first : first + quantities.column_count]
+        tally = memory.state((1 + bool(self.interval_s), self._channels, ROWS, columns[-1] + 1))
+        detectors = np.array(quantities.counted, np.int64)
+        banded = band_columns if quantities.percentiles else band_columns[:0]
+        if self._channels * (len(detectors) + len(banded)) > MAX_HISTOGRAMS:
+            raise ArgumentError(
+                f"percentiles of so many channels and bands need over {MAX_HISTOGRAMS:,} "
+                "histograms. Measure fewer channels at a time, or fewer bands"
+            )
+        whole, interval = (
+            memory.state((self._channels, count, histograms.CLASSES), np.uint32)
+            for count in (len(detectors) + len(banded), len(detectors) * bool(self.interval_s))
+        )
+        if before:
+            tally[WHOLE][..., columns] = before.values
+            whole[...] = 0 if before.histograms is None else before.histograms
+
+        listeners = []
+        if whole.size:  # first, so that it finds the levels as they were at the piece's start
+            times_s = np.r_[
+                _AVERAGING_S[detectors % len(DETECTORS)], [time_constant_s] * len(banded)
+            ]
+            counted = np.r_[first + detectors, banded], self._settled(times_s)
+            own = histograms.Histograms(
+                tally, *counted, whole, interval, self._period, self._position
+            )
+            listeners.append(histograms.build(own))
+        if self._detectors:
+            listeners.append(broadband.build(self._detectors, tally, first))
+        clock, rows, queue_frames = self._clock(tally, interval, first, first_interval)
+        time_constant_frames = time_constant_s * self._sample_rate
+        settings = run.settings(bands, time_constant_frames, listeners, clock, tally)
+        return Counts(settings, columns, (whole, interval), rows, queue_frames)
+
+    def _clock(
+        self, tally: Array, counts: Array, first_column: int, first_interval: int
+    ) -> tuple[run.Clock, intervals.Rows, int]:
+        if not self.interval_s:
+            return run.build_clock(None, 0, []), intervals.Rows(0, 0), 1 << 62
+        quantities, interval_frames = self.quantities, self.interval_s * self._sample_rate
+        capacity = int(min(_QUEUE_S / self.interval_s, _QUEUE_BYTES / tally[0].nbytes)) + 4
+        rows = intervals.Rows(capacity, tally[0].size)
+        which = [quantities.counted.index(quantities.detector(m)) for m in quantities.ranked]
+        shares = [(metric.percent or 0) / 100 for metric in quantities.ranked]
+        ranks = (
+            np.array(which, np.int64),
+            np.array(shares),
+            first_column + quantities.detector_count,
+        )
+        closer = intervals.build(intervals.Closing(tally, rows, counts, *ranks))
+        clock = run.build_clock(interval_frames, first_interval, [closer])
+        return clock, rows, int((capacity - 2) * interval_frames)
+
+    def _settled(self, time_constants_s: Reals) -> Reals:
+        """In whole pieces, so that it does not depend on where blocks end."""
+        frames = _SETTLING_TIME_CONSTANTS * time_constants_s * self._sample_rate
+        return np.ceil(frames / self._period) * self._period
+
+    def _build_detectors(self, dtype: np.dtype[Any]) -> broadband.Detectors:
+        rate = self._sample_rate
+        filters = [
+            weighting.build(
+                standard.meter_sections(name, rate), self._position, dtype, self._channels
+            )
+            for name in self.quantities.weightings
+        ]
+        with np.errstate(divide="ignore"):
+            decays = np.exp(-1 / (np.array([_AVERAGING_S, _HOLD_S]) * rate))
+        constants = np.vstack([decays, self._settled(_AVERAGING_S)])
+        return broadband.detectors(filters, constants, self._position)

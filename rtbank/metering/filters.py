@@ -1,0 +1,172 @@
+"""A meter's running filter banks, and how its bands, merged or not, are read from them.
+
+A merge within a tier is a change of weights. One that spans tiers adds the powers of its parts,
+which leaves out how neighbours add in phase at the boundary. So a bridge runs the few bands around
+that boundary at the upper tier's rate, and their true merged power replaces the sum of their two
+halves. A bridge starts from rest, and counts once it has settled.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtbank.metering import tiers
+from rtbank.metering.tiers import Tier
+from rtbank.processor import kernel_module
+from rtbank_designs.base import BankDesign, Design, SubbandDesign
+from rtbank_designs.groups import Groups
+from rtbank_designs.standards.weighting import sections
+from rtbank_designs.support.arrays import Integers, Reals
+from rtbank_designs.support.errors import DesignError
+from rtbank_kernels.engine.meter import halving, run, squares, weighting
+from rtbank_kernels.engine.meter.bands import Bands
+from rtbank_kernels.engine.meter.tally import PAGE
+from rtbank_kernels.engine.sample_and_hold import build_hold_taps
+from rtbank_kernels.native import memory
+from rtbank_kernels.native.kernel import Kernel, Taps
+from rtbank_kernels.native.memory import Array
+from rtbank_kernels.native.vector import lane_count, padded
+
+_CHUNKS_PER_S = 650  # or more, so that the Fast level of a click errs by at most 0.03 dB
+_LEAST_CHUNK_SHIFT = 3  # a tier's chunk must fill the kernels' tiles of 8 frames
+_BRIDGE_BANDS = 3  # on each side
+_RINGING_CYCLES = 8.0
+
+
+class _Running(NamedTuple):
+    tier: Tier
+    channels: list[Taps]
+
+
+class _Output(NamedTuple):
+    """Bands as one, from one of the running tiers. `owner` keeps apart what is added to."""
+
+    source: int
+    bands: range
+    owner: int | None = None
+
+
+def ringing_s(edges_hz: Reals) -> float:
+    """The time in which the narrowest of these bands gives out nearly all that it has taken in."""
+    return _RINGING_CYCLES / max(float(np.diff(edges_hz).min()), 0.05)
+
+
+class Filters:
+    """The tiers of `design` for each channel. In float64 there is one, at the input rate."""
+
+    def __init__(self, design: Design, dtype: np.dtype[Any], channels: int, position: Array):
+        self._design, self._dtype, self._position = design, dtype, position
+        self._channels = range(channels)
+        self.chunk_shift = (
+            int(np.clip(design.sample_rate // _CHUNKS_PER_S, 1, PAGE)).bit_length() - 1
+        )
+        most_halvings = self.chunk_shift - _LEAST_CHUNK_SHIFT if dtype == np.float32 else 0
+        spare_lanes = getattr(kernel_module(design), "SPARE_LANES", 0)
+        self.tiers, half_bands = tiers.plan(design, most_halvings, lane_count(dtype), spare_lanes)
+        self._running = [self._start(tier) for tier in self.tiers]
+        self._halvers = [
+            halving.build(list(half_bands), position, dtype) for _ in self._channels if half_bands
+        ]
+        self._signals = memory.scratch((2 + len(half_bands), PAGE), dtype)
+
+    def weightings(self, name: str) -> list[Kernel]:
+        """Each channel's filter for a frequency weighting, or none for Z."""
+        rows = sections(name, self._design.sample_rate)
+        return weighting.build(
+            rows, self._position, self._dtype, len(self._channels) * bool(len(rows))
+        )
+
+    def bands(self, groups: Groups, weightings: list[Kernel]) -> tuple[Bands, Integers]:
+        """What the kernel runs for these groups, and the column of each."""
+        running = list(self._running)
+        firsts, terms = [], list[tuple[_Output, _Output, int, int]]()
+        bridges: dict[int, int] = {}
+        for owner, group in enumerate(groups):
+            span = range(group[0], group[-1] + 1)
+            parts = [_Output(n, _common(span, tier.bands)) for n, tier in enumerate(self.tiers)]
+            first, *others = (part for part in parts if part.bands)
+            firsts.append(first := first._replace(owner=owner))
+            for part in others:
+                terms.append((part, first, 1, 0))
+                if part.source not in bridges and (bridge := self._bridge(part.source)):
+                    bridges[part.source] = len(running)
+                    running.append(self._start(bridge))
+                if link := bridges.get(part.source):
+                    bridged = _common(span, running[link].tier.bands)
+                    terms.append((_Output(link, bridged), first, 1, link))
+                    for side in (part.source - 1, part.source):
+                        half = _Output(side, _common(bridged, self.tiers[side].bands))
+                        terms.append((half, first, -1, link))
+
+        outputs = sorted(dict.fromkeys([*firsts, *(t[0] for t in terms)]), key=lambda o: o.source)
+        columns = {output: 1 + index for index, output in enumerate(outputs)}
+        scales = np.zeros(padded(2 + len(outputs), np.float64))
+        scales[1 : 1 + len(outputs)] = [2 ** running[o.source].tier.halvings for o in outputs]
+        table, kernels = [], []
+        for source, (tier, channels) in enumerate(running):
+            own = [output for output in outputs if output.source == source]
+            # A tier that no group needs still runs, so that the next merge finds it settled.
+            table.append((tier.halvings, columns[own[0]] if own else 0))
+            weights = _weights(tier, [output.bands for output in own])
+            stride, shift = run.stride(len(scales), self._dtype), self.chunk_shift - tier.halvings
+            kernels.append(squares.build(channels, weights, stride, shift))
+        return Bands(
+            weightings=weightings,
+            halvers=self._halvers,
+            kernels=[kernel for channel in zip(*kernels, strict=True) for kernel in channel],
+            tiers=np.array(table, np.int64),
+            scales=memory.constant(scales),
+            terms=np.array(
+                [(columns[a], columns[b], *rest) for a, b, *rest in terms], np.int64
+            ).reshape(-1, 4),
+            settled=self._settled(running),
+            chunk_shift=self.chunk_shift,
+            signals=self._signals,
+        ), np.array([columns[first] for first in firsts])
+
+    def _start(self, tier: Tier) -> _Running:
+        return _Running(tier, [_build_taps(tier.design, self._dtype) for _ in self._channels])
+
+    def _bridge(self, upper: int) -> Tier | None:
+        assert isinstance(self._design, BankDesign)
+        below, above = self.tiers[upper - 1 : upper + 1]
+        bands = range(below.bands[-_BRIDGE_BANDS:][0], above.bands[:_BRIDGE_BANDS][-1] + 1)
+        design = self._design.decimated(bands, 2**above.halvings)
+        return Tier(bands, above.halvings, design) if design else None
+
+    def _settled(self, running: list[_Running]) -> Array:
+        """From the start of a stream, as after a reset, a bridge is as settled as the tiers."""
+        settled, now = memory.state(len(running), np.int64), int(self._position[0])
+        for link in range(len(self.tiers), len(running) if now else 0):
+            edges_hz = self._design.edges_hz[running[link].tier.bands]
+            settled[link] = now + 2 * ringing_s(edges_hz) * self._design.sample_rate
+        return settled
+
+
+def _common(first: range, second: range) -> range:
+    return range(max(first.start, second.start), min(first.stop, second.stop))
+
+
+def _build_taps(design: Design, dtype: np.dtype[Any]) -> Taps:
+    module = kernel_module(design)
+    if isinstance(design, SubbandDesign):
+        return build_hold_taps(module.build_analysis(design, dtype), design, dtype)
+    taps: Taps = module.build_taps(design, dtype, False)
+    return taps
+
+
+def _weights(tier: Tier, outputs: Sequence[range]) -> Reals:
+    """Shape (taps, outputs); with no outputs, one column of zeros."""
+    design, first = tier.design, tier.bands.start
+    groups = tuple(tuple(band - first for band in bands) for bands in outputs) or ((0,),)
+    if isinstance(design, BankDesign):
+        weights = design.band_weights(groups).real
+    elif any(len(group) > 1 for group in groups):
+        raise DesignError(
+            f"the bands of a {design.family} design cannot be merged by summation. "
+            "Use a design such as 'third-octave' or 'uniform-250hz'"
+        )
+    else:
+        weights = np.eye(design.band_count)[:, [group[0] for group in groups]]
+    return weights if outputs else np.zeros_like(weights)
