@@ -54,11 +54,11 @@ def load(path: str | os.PathLike[str]) -> Contract:
 
 
 def _lines(values: dict[str, Any], indent: int) -> str:
-    return ",\n".join(f'{" " * indent}"{key}": {_dumps(item)}' for key, item in values.items())
+    return ",\n".join(f'{" " * indent}"{key}": {dumps(item)}' for key, item in values.items())
 
 
-def _dumps(value: Any) -> str:
-    """A designer accepts any array-like argument, and `spec` keeps it."""
+def dumps(value: Any) -> str:
+    """JSON, also of any array-like argument that a designer was given and `spec` keeps."""
     return json.dumps(value, default=lambda other: np.asarray(other, np.float64).tolist())
 
 

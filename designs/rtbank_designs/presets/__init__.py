@@ -7,8 +7,14 @@ from rtbank_designs import registry
 from rtbank_designs.family import Preset
 
 SHIPPED_RATES = (48_000, 44_100)
-MIN_RATE = 8_000
-MAX_RATE = 192_000
+FRACTIONS = {
+    "1/1": "octave",
+    "1/3": "third-octave",
+    "1/6": "sixth-octave",
+    "1/12": "twelfth-octave",
+    "1/24": "24th-octave",
+}
+"""Other names for presets, as sound level meters label them."""
 
 
 def catalogue() -> dict[str, Preset]:
