@@ -48,12 +48,15 @@ def find(rows: Grid) -> Axes:
     return Axes(is_across, {n: line.freqs for n, line in enumerate(lines) if _is_like(line, best)})
 
 
-def _likelihood(line: _Line, across: bool) -> tuple[int, int, bool, bool]:
+def _likelihood(line: _Line, across: bool) -> tuple[int, ...]:
     """A heading counts most. Next is a row of several, since a column may hold people's ids."""
     count = len(line.certain_hz)
     if across:
-        return count > 2 or (line.headed and count > 1), count, line.headed, count > 1
-    return 2 * (line.headed and count > 1), count, line.headed, False
+        rank = int(count > 2 or (line.headed and count > 1))
+    else:
+        rank = 2 * (line.headed and count > 1)
+    is_pure = all(freq.hz in line.certain_hz for freq in line.freqs if freq)
+    return rank, count, line.headed, is_pure, across and count > 1
 
 
 def _is_like(line: _Line, best: _Line) -> bool:

@@ -106,7 +106,7 @@ def _role(column: Column, block: Block) -> Role:
         return Role.FLAG
     if column.freq if block.across else _holds_values(column):
         return Role.VALUES
-    if "remark" in tags:
+    if "remark" in tags and not (block.across and column.index == 0):
         return Role.REMARK
     if "ear" in tags and not (column.number_count and tags & EARS):
         return Role.LABEL
@@ -115,7 +115,7 @@ def _role(column: Column, block: Block) -> Role:
     mostly_tells = column.cells[0].text and 2 * len(telling) > len(words)
     if mostly_tells or any(not one.unknown for one in telling):
         return Role.LABEL
-    if "type" in tags and not column.number_count:
+    if "type" in tags:
         return Role.LABEL
     if tags_of(words) & {"no response", "masked"}:
         return Role.REMARK
@@ -157,7 +157,9 @@ def _find_levels(columns: list[Column], across: bool) -> None:
             return False
         highest = max((number for one in column.labels for number in one.numbers), default=-1)
         is_other = column.tags & (KEYS - {"ear", "type"} | {"compression", "summary"})
-        return highest >= 0 if is_named(column) else highest >= 20 and not is_other
+        if is_named(column) or ("db" in column.tags and not is_other):
+            return highest >= 0
+        return highest >= 20 and not is_other
 
     def likelihood(column: Column) -> tuple[bool, ...]:
         return "input" in column.tags, is_named(column), "db" in column.tags, bool(column.headings)
@@ -175,11 +177,20 @@ def _check_headings(columns: list[Column], across: bool) -> None:
     for column in columns:
         if not headed or not column.number_count:
             continue
-        if not column.headings and column.index > headed[0] and column.role != Role.FREQUENCY:
+        is_late = column.index > headed[0] or (across and column.index > 0)
+        if not column.headings and is_late and column.role in (Role.VALUES, Role.UNUSED):
             raise column.name.error(
                 f"has no {'frequency' if across else 'heading'}. With decimal commas, divide cells "
                 "by semicolons"
             )
-        is_odd = across and column.headings and not column.freq and "summary" not in column.tags
-        if is_odd and MISTYPED.match(column.name.text) and column.name.text != "#":
+        if across and column.headings and not column.freq and _was_frequency(column.headings[-1]):
             raise column.name.error("is not a frequency")
+
+
+def _was_frequency(heading: Label) -> bool:
+    """Whether a heading is like `25O`, `about 250`, `#REF!` or `NaN`."""
+    text = heading.cell.text
+    if "summary" in heading.tags or text == "#":
+        return False
+    is_worded = not heading.tags and len(heading.unknown) == 1 and max([0, *heading.numbers]) > 120
+    return bool(MISTYPED.match(text)) or sheets.is_missing(text) or is_worded

@@ -48,6 +48,12 @@ class Entry(NamedTuple):
         """One of "left", "right" and "both", or ""."""
         return min(self.tags & EARS, default="")
 
+    @property
+    def name(self) -> Cell:
+        """The heading or label, other than its frequency, that a message should quote."""
+        worded = (one.cell for one in self.labels[::-1] if sheets.hertz(one.cell.text) is None)
+        return next(worded, self.cell)
+
     def source(self, tags: Tags) -> Cell:
         """The nearest cell that says one of `tags`."""
         said = (*self.labels[::-1], *self.titles[::-1])
@@ -116,7 +122,7 @@ def _titles_in_force(
                 notes.add("skipped text", title.cell)
             continue
         if title.unknown:
-            notes.add("understood only part of", title.cell)
+            notes.add("understood only in part", title.cell)
         titles.append(title._replace(tags=tags, numbers=numbers))
     said = tags_of(titles)
     ended = frozenset().union(*(group for group in (EARS, UNITS, TESTS) if said & group))
@@ -262,6 +268,8 @@ def _corners(
 
 def _about_values(heading: Label) -> Tags:
     """What a corner says about the values. "Air/bone" and "L/R" only name what is below them."""
+    if heading.cell.text == "L":  # as likely the symbol for a level
+        return frozenset()
     choices = [group for group in _ALTERNATIVES if len(heading.tags & group) > 1]
     return (heading.tags & (EARS | UNITS | TESTS)).difference({"both", "masking"}, *choices)
 

@@ -1,11 +1,11 @@
 """Reads gains by input level and frequency from a table."""
 
-from rtbank.hearing import sheets
 from rtbank.hearing.readers import entries
 from rtbank.hearing.readers.entries import Entry, Subject
 from rtbank.hearing.readers.labels import Label, value
 from rtbank.hearing.readers.notes import Notes
 from rtbank.hearing.readers.vocabulary import KEYS
+from rtbank_designs.support.errors import ArgumentError
 
 RANGE_DB_SPL = (0.0, 160.0)
 RANGE_DB = (-130.0, 120.0)
@@ -14,6 +14,7 @@ RANGE_HZ = (20.0, 24_000.0)
 Gains = dict[float, dict[float, float]]
 """For each input level in dB SPL, a mapping of Hz to dB."""
 
+_LOWEST_OUTPUT_DB_SPL = 50.0
 _SUBJECT = Subject(
     "gain",
     wanted=frozenset({"gain", "uncorrected", "aided", "air", "spl"}),
@@ -34,6 +35,8 @@ def read(text: str, notes: Notes) -> dict[str, Gains]:
         if (per_ear or "no ear" in entry.tags) and not entry.ear:
             raise entry.source(frozenset({"no ear"})).error("names no ear; write Left or Right")
         level, gain_db = _level(entry), _gain_db(entry)
+        if entry.ear == "left" and level.ear and level.cell.text[1:].strip(" _").isdigit():
+            notes.add("took L as the left ear, and not as the level", level.cell)
         if "uncorrected" in entry.tags:
             sentence = "took as insertion gains, with no correction for a coupler or an ear canal"
             notes.add(sentence, entry.source(frozenset({"uncorrected"})))
@@ -44,7 +47,21 @@ def read(text: str, notes: Notes) -> dict[str, Gains]:
                     f"is the level of two sets of gains, which differ at {entry.freq_hz:g} Hz; "
                     "keep one, or label them Left and Right"
                 )
+    if not any("gain" in entry.tags for entry in found):
+        for gains_db in tables.values():
+            _refuse_outputs(gains_db)
     return tables
+
+
+def _refuse_outputs(gains_db: Gains) -> None:
+    """Large values that rise with the input at every frequency are what comes out of an aid."""
+    soft, loud = gains_db[min(gains_db)], gains_db[max(gains_db)]
+    rising = [loud[freq] > max(soft[freq], _LOWEST_OUTPUT_DB_SPL) for freq in soft.keys() & loud]
+    if rising and all(rising):
+        raise ArgumentError(
+            "the values rise with the input level, as output levels do. Give insertion gains, and "
+            "say Gain in a heading if these are"
+        )
 
 
 def _recognised(entry: Entry) -> Entry:
@@ -67,7 +84,7 @@ def _check_labels(found: list[Entry], notes: Notes) -> None:
         for text, cell in doubts.items():
             if text not in common:
                 raise cell.error("is not a level, or has words that are not understood")
-            notes.add("took as gains, under labels that were not understood", cell)
+            notes.add("assumed gains under labels that were not understood", cell)
 
 
 def _level(entry: Entry) -> Label:
@@ -82,10 +99,8 @@ def _level(entry: Entry) -> Label:
         if len(level.numbers) > 1 or not RANGE_DB_SPL[0] <= level.numbers[0] <= RANGE_DB_SPL[1]:
             raise level.cell.error(f"is not a level from 0 to {RANGE_DB_SPL[1]:g} dB SPL")
         return level
-    worded = [one for one in entry.labels if sheets.hertz(one.cell.text) is None]
-    problem = "is not a level" if worded else "has no input level"
-    cell = worded[-1].cell if worded else entry.cell
-    raise cell.error(f"{problem}. Head each set of gains with its input level in dB SPL")
+    problem = "has no input level" if entry.name is entry.cell else "is not a level"
+    raise entry.name.error(f"{problem}. Head each set of gains with its input level in dB SPL")
 
 
 def _gain_db(entry: Entry) -> float:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from rtbank.hearing import sheets
 from rtbank.hearing.readers.points import NO_RESPONSE
-from rtbank.hearing.readers.vocabulary import EARS, INITIALS, NAMES, TESTS, UNITS, WORDS
+from rtbank.hearing.readers.vocabulary import ABBREVIATIONS, EARS, NAMES, TESTS, UNITS, WORDS
 from rtbank.hearing.sheets import Cell
 
 Tags = frozenset[str]
@@ -24,7 +24,7 @@ def _folded(text: str) -> str:
 
 
 _MEANINGS = {word: tag for tag, words in WORDS.items() for word in _folded(words).split()}
-_INITIALS = {word: ear for ear, words in INITIALS.items() for word in words.split()}
+_SHORT = {word: tag for tag, words in ABBREVIATIONS.items() for word in words.split()}
 _TRUTHS = {word: tag == "yes" for word, tag in _MEANINGS.items() if tag in ("yes", "no")}
 _TRUTHS |= {"1": True, "1.0": True, "x": True, "0": False, "0.0": False}
 _UNSPACED = re.compile("|".join(word for word in _MEANINGS if "\u4e00" <= word[0] <= "\u9fff"))
@@ -72,14 +72,14 @@ def _understood(text: str) -> tuple[Tags, tuple[float, ...], tuple[str, ...]]:
     if nhanes := _NHANES.fullmatch(text):
         series, freq, reading, side = nhanes.groups()
         repeat = ["repeat"] if series in "Rr" or reading == "2" else []
-        return frozenset({"nhanes", _INITIALS[side.lower()], *repeat}), _numbers(freq), ()
+        return frozenset({"nhanes", _SHORT[side.lower()], *repeat}), _numbers(freq), ()
     for name, word in NAMES.items():
         text = re.sub(rf"(?i)(?<![^\W_])({name})(?![^\W_])", f" {word} ", text)
     numbers, words = _numbers(text), _words(_NUMBER.sub(" ", text))
-    unknown = tuple(word for word in words if word not in _MEANINGS and word not in _INITIALS)
-    tags = _affirmed([_MEANINGS[word] for word in words if word in _MEANINGS])
-    if not unknown and not tags & EARS:
-        tags |= {_INITIALS[word] for word in words if word in _INITIALS}
+    unknown = tuple(word for word in words if word not in _MEANINGS and word not in _SHORT)
+    known = [_MEANINGS.get(word, "" if unknown else _SHORT.get(word, "")) for word in words]
+    spelled = {_MEANINGS.get(word) for word in words} & EARS
+    tags = _affirmed([tag for tag in known if not spelled or tag not in EARS - spelled])
     if len(tags & EARS) > 1:
         tags = tags - EARS | {"both"}
     if tags >= {"target", "spl"} and not numbers and not tags & {"input", "gain"}:

@@ -47,8 +47,7 @@ def blocks(text: str, numbered_headings: bool) -> Iterator[Block]:
         while comments and comments[-1].cell.line < row.cells[0].line:
             titles.append(comments.pop())
         if kind == "title":
-            text = " ".join(cell.text for cell in row.cells if cell.text)
-            titles.append(label(Cell(text, row.cells[0].line)))
+            titles.append(_title(row))
         if block.rows and (titles or kind == "heading"):
             yield block
             block, inherited = Block(across), block.headings
@@ -120,11 +119,25 @@ def _across(grid: Grid, lines: dict[int, list[Frequency | None]]) -> Iterator[tu
             kind, columns = "heading", [column for column, freq in row.freqs.items() if freq]
         elif index > first and any(value(text) or truth(text) is not None for text in texts):
             is_remark = len(texts) == 1 < len(columns) and _is_detail(row)
-            kind = "title" if is_remark else "values"
+            name = _texts(row)[0]
+            is_total = kind == "values" and "summary" in name.tags and not name.ear
+            kind = "title" if is_remark or is_total else "values"
         else:
             adjoins = kind == "heading" or any(later.freqs for later in rows[index + 1 : index + 3])
             kind = "heading" if adjoins and texts and _is_heading(row) else "title"
         yield kind, row
+
+
+def _title(row: Row) -> Label:
+    """A whole row as one label. A setting, such as `Room noise,35 dBA`, says nothing of others."""
+    first, *others = _texts(row)
+    text = " ".join(one.cell.text for one in (first, *others))
+    title = label(Cell(text, first.cell.line))
+    if len(others) == 1 and value(others[0].cell.text) and not first.tags & {"input", "level"}:
+        return title._replace(tags=frozenset(), unknown=(text,))
+    if title.unknown and re.search(r"\d ?db", text, re.IGNORECASE):
+        return title._replace(tags=title.tags - UNITS)
+    return title
 
 
 def _texts(row: Row) -> list[Label]:
@@ -148,10 +161,11 @@ def _is_detail(row: Row) -> bool:
 def _is_heading(row: Row) -> bool:
     """Whether words belong to the columns that they stand in, rather than to the whole table."""
     words = [label(cell) for cell in row.cells[1:] if cell.text]
-    if not words or _is_detail(row):
+    if not words or _is_detail(row) or any("=" in word.cell.text for word in words):
         return False
     if not row.cells[0].text:
         return len(words) > 1 or bool(words[0].tags)
-    if len(words) == 1 and row.cells[1].text and label(row.cells[0]).unknown:
-        return False  # as in `Tinnitus,left`
+    is_pair = len(words) == 1 and row.cells[1].text
+    if is_pair and (label(row.cells[0]).unknown or value(row.cells[1].text)):
+        return False  # as in `Tinnitus,left` and `MPO,110 dB SPL`
     return all(word.tags and not word.unknown for word in words)

@@ -60,17 +60,13 @@ def _with_ears(found: list[Entry], notes: Notes) -> list[Entry]:
     for entry in found:
         if entry.ear or not (named or "no ear" in entry.tags):
             continue
-        cell = entry.source(frozenset({"no ear"})) if "no ear" in entry.tags else _name(entry)
-        is_threshold = entry.tags & {"threshold", "hl", "air", "no ear"}
-        is_aside = has_both or (entry.column.index < start and not entry.column.freq)
-        if (is_threshold or not is_aside) and not (named and "summary" in entry.tags):
+        cell = entry.source(frozenset({"no ear"})) if "no ear" in entry.tags else entry.name
+        leads = entry.column.index < start and not entry.tags & {"threshold", "hl", "air"}
+        is_aside = (has_both or (leads and not entry.column.freq)) and "no ear" not in entry.tags
+        if not is_aside and not (named and "summary" in entry.tags):
             raise cell.error("names no ear; write Left or Right, or remove those values")
         notes.add("skipped values that name no ear", cell)
     return named or found
-
-
-def _name(entry: Entry) -> Cell:
-    return next((one.cell for one in entry.labels if one.tags or one.unknown), entry.cell)
 
 
 def _doubts(entry: Entry) -> dict[str, Cell]:
@@ -100,8 +96,8 @@ def _best_understood(found: list[Entry], notes: Notes) -> list[Entry]:
         doubts_here = _doubts(entry)
         is_other = doubts_here.keys() & strange or (any_air and "air" not in entry.tags)
         for cell in doubts_here.values():
-            verb = "skipped values under" if is_other else "took as air-conduction thresholds"
-            notes.add(f"{verb} labels that were not understood", cell)
+            verb = "skipped values" if is_other else "assumed air-conduction thresholds"
+            notes.add(f"{verb} under labels that were not understood", cell)
         if not (is_other and doubts_here):
             kept.append(entry)
     return kept or found
@@ -139,7 +135,7 @@ def _level(entry: Entry, notes: Notes) -> float | None:
 def _conflict(first: Entry, second: Entry) -> ArgumentError:
     in_columns = first.cell.line == second.cell.line
     if not second.ear and (in_columns or second.column.freq):
-        return _name(second).error(
+        return second.name.error(
             f"is in one of several {'columns' if in_columns else 'rows'} that name no ear. Label "
             "them Left and Right"
         )

@@ -121,11 +121,16 @@ AUDIOGRAMS = [
     ("Hz,R,L,L NR,R NR / 500,30,25,0,0 / 1000,40,35,0,0 / 4000,90,60,0,1", NO_RESPONSE, ""),
     ("Hz,R,Response / 500,NR,NR / 1000,40,", "right=500:NR,1k:40", ""),
     # What is not understood
+    *[
+        (f"{title} / Hz,R,L / {TWO_COLUMNS}", BOTH, "line 1")
+        for title in ["Lab & Co", "Room,35 dBA", "Calibrated at 94 dB SPL", "Right = O,Left = X"]
+    ],
+    ("Hz,R,L,Normal (dB HL) / 500,30,25,20 / 1000,40,35,20 / 4000,65,60,20", BOTH, "'Normal"),
     (f"Tinnitus,left / Hz,R,L / {TWO_COLUMNS}", BOTH, "'Tinnitus left'"),
     (long_table("Ear,Hz,dB,Seen", last="R,4000,65,left early"), BOTH, "'Seen'"),
     (long_table("Ear,Hz,dB,Phone", ",DD45", ",ER-3A") + " / R,2000,5,B71", BOTH, "'B71'"),
     (f"Hz,Right,Right XYZ / {TWO_COLUMNS}", RIGHT, "not understood: 'Right XYZ'"),
-    (f"Hz,Right XYZ / {ONE_COLUMN}", RIGHT, "took as air-conduction thresholds"),
+    (f"Hz,Right XYZ / {ONE_COLUMN}", RIGHT, "assumed air-conduction thresholds"),
     (f"Hz,dB HL,Spread / {TWO_COLUMNS}", EITHER, "'Spread'"),
     (f"Oreja buena / Hz,dB / {ONE_COLUMN}", EITHER, "'Oreja buena'"),
     (long_table("Ear,Hz,dB,Type", ",AC", ",AC") + " / R,2000,90,TEN", BOTH, "'TEN' (line 8)"),
@@ -167,6 +172,7 @@ def test_audiograms(text, typed, noted):
         ("Hz,500,1000,4000 / Right,30,40,90 / No response,0,0,1", "a row of flags"),
         ("Hz,500,1000,4000 / Right,30,40,90 / Heard,yes,yes,no", "a row of flags"),
         ("Hz,R,Heard / 500,30,no / 1000,40,maybe", "'maybe' does not say whether"),
+        ("Hz,R,Conduction / 500,30,0 / 1000,10,1", "'1' is one of several labels"),
         ("Hz,Right / 500,>25 / 1000,40", "'>25' is not a threshold"),
         ("Hz,Right / 500,666 / 1000,40", "'666' is not a threshold"),
         ("Hz,Right / 500,30 / ,40 / 4000,65", "line 3: '40' has no frequency"),
@@ -242,6 +248,12 @@ DOWN = "250,15,5 / 1000,25,10 / 4000,35,19"
         (f"Input,{HZ} / {GAINS} / MPO,95,100,105 / CR,1.5,2,2.1", PLAIN, "output levels: 'MPO'"),
         ("Hz,G50,G80,CR / 250,15,5,2 / 1000,25,10,2 / 4000,35,19,2", PLAIN, "compressor"),
         (f"2cc coupler gain / Input,{HZ} / {GAINS}", PLAIN, "no correction for a coupler"),
+        (f"Input,{HZ} / {GAINS} / Total,20,35,54", PLAIN, "'Total 20 35 54'"),
+        (f"L,{HZ} / {GAINS}", PLAIN, ""),
+        (f"Hz,L50,L80 / {DOWN}", GainTable.for_ears(PLAIN), "took L as the left ear"),
+        (f"MPO,110 dB SPL / Input,{HZ} / {GAINS}", PLAIN, "'MPO 110 dB SPL'"),
+        ("dB,1000 / 10,20", GainTable({10: {1000: 20}}), ""),
+        ("Gain,1000 / 20,50 / 40,60", GainTable({20: {1000: 50}, 40: {1000: 60}}), ""),
         (f"Szint,{HZ} / {GAINS}", PLAIN, "'Szint'"),
     ],
 )
@@ -257,6 +269,8 @@ def test_gain_tables(text, table, noted):
         (f"REAR targets (dB SPL),{HZ} / {GAINS}", "'REAR targets .dB SPL.' gives output levels"),
         (f"Output, first fit / Input,{HZ} / {GAINS}", "gives output levels"),
         (f"DSL v5 targets in dB SPL / Input,{HZ} / {GAINS}", "gives output levels"),
+        (f"Real-ear aided response / Input,{HZ} / {GAINS}", "gives output levels"),
+        (f"Targets,{HZ} / 55,58,62,70 / 75,70,77,85", "as output levels do"),
         (f"Hz,REAR 50,REAR 80 / {DOWN}", "gives output levels"),
         (f"Input,{HZ} / 50,65 dB SPL,70 dB SPL,75 dB SPL", "gives output levels"),
         ("Hz,Input,dB SPL / 250,50,65 / 1000,50,75", "gives output levels"),
@@ -267,6 +281,9 @@ def test_gain_tables(text, table, noted):
         (f"Level,Program,{HZ} / 50,1,15,25,35 / 50,2,5,10,19", "two sets of gains"),
         (f"Level,{HZ} / 50,15,25,35 / Xyz 80,5,10,19", "'Xyz 80' is not a level"),
         (f"Ear,Input,{HZ} / R,50,15,25,35 / Q,80,5,10,19", "'Q'"),
+        (f"Level,about 250,1000,4000 / {GAINS}", "'about 250' is not a frequency"),
+        (f"Level,NaN,1000,4000 / {GAINS}", "'NaN' is not a frequency"),
+        (f"Level,,1000,4000 / {GAINS}", "'15' has no frequency"),
         (f"Level,{HZ} / 50,15,NR,35", "'NR' is not a gain"),
     ],
 )
