@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from rtbank import design as design
 from rtbank.loading import load as load
 from rtbank.loading import presets as presets
+from rtbank.loading import redesign as redesign
 from rtbank_designs.base import Design as Design
 from rtbank_designs.support.errors import ArgumentError as ArgumentError
 from rtbank_designs.support.errors import BusyError as BusyError

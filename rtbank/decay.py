@@ -14,7 +14,7 @@ from rtbank.bank import Bank
 from rtbank.io.outputs import PathLike
 from rtbank.io.processing import faults
 from rtbank.io.reader import AudioReader
-from rtbank.loading import DesignLike, load
+from rtbank.loading import DesignLike, load_for
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import FileError
 
@@ -74,7 +74,8 @@ def decay_file(path: PathLike, bank: DesignLike = "octave") -> Decay:
         A preset's name, a design or its path. Its bands must run at the full rate.
     """
     with AudioReader(path) as reader:
-        running = Bank(load(bank, reader.sample_rate), channels=reader.channels)
+        design, note = load_for(bank, reader.sample_rate)
+        running = Bank(design, channels=reader.channels)
         step = max(round(_STEP_S * reader.sample_rate), 1)
         powers, ends = _band_powers(reader, running, step)
     times_s = np.arange(len(powers)) * step / reader.sample_rate
@@ -87,7 +88,7 @@ def decay_file(path: PathLike, bank: DesignLike = "octave") -> Decay:
             if range_db[channel, band] >= fit.least_range_db:
                 fitted_s[index, channel, band] = _time_s(times_s, curve_db, fit)
     labels, length = band_labels(running.design, None), np.isfinite(curves_db).sum(axis=0).max()
-    warnings = faults(reader, running.invalid_samples)
+    warnings = faults(reader, running.invalid_samples) + ((note,) if note else ())
     warnings += _cautions(reader.name, fitted_s, np.diff(running.edges_hz)[:, 0], labels)
     edt_s, t20_s, t30_s = fitted_s
     bands = reader.name, reader.sample_rate, labels, running.centers_hz
