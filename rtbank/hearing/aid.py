@@ -11,7 +11,7 @@ from rtbank_designs.gains import compression
 from rtbank_designs.gains.curves import Curve
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
-from rtbank_kernels.hearing import compressor
+from rtbank_kernels.hearing import shaper
 
 Prescription = str | GainTable | tuple[GainTable, GainTable]
 
@@ -75,7 +75,7 @@ class HearingAid(EarProcessor):
         if noise_floor_db_spl is not None:
             checks.number("noise_floor_db_spl", noise_floor_db_spl, *NOISE_FLOOR_RANGE_DB_SPL)
         self.targets = self._prescribe(prescription)
-        lag_s = _UPDATE_LAG_HOPS * compressor.hop_frames(self.sample_rate) / self.sample_rate
+        lag_s = _UPDATE_LAG_HOPS * shaper.hop_frames(self.sample_rate) / self.sample_rate
         bands = self._bands
         fittings = [compression.fitting(bands, _rule(t, noise_floor_db_spl)) for t in self.targets]
         self._build(

@@ -1,6 +1,5 @@
 """What the aid and the loss simulation share: a compressor, volume and a limiter for each ear."""
 
-import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Literal
@@ -10,13 +9,13 @@ import numpy as np
 from rtbank.equalizer import GLIDE_S
 from rtbank.hearing.audiogram import Audiogram
 from rtbank.hearing.gain_table import GainTable
+from rtbank.hearing.shaping import build_shaper
 from rtbank.processor import MAX_GAIN_DB, Processor
 from rtbank_designs.gains import compression
 from rtbank_designs.gains.curves import Curve
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import ArgumentError
-from rtbank_kernels.families import resonator
 from rtbank_kernels.hearing import compressor, ears, limiter
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.handover import Mailbox
@@ -71,20 +70,19 @@ class EarProcessor(Processor):
     def _build(self, fittings: Sequence[tuple[compression.Fitting, Reals]]) -> None:
         """Make the kernel from each ear's fitting and time constants."""
         rate, bands = self.sample_rate, self._bands
-        make_taps = functools.partial(resonator.build_taps, bands.bank, np.dtype(np.float64), True)
-        built = [
-            compressor.build(make_taps, bands, fitting, constants_s, self.full_scale_db_spl, rate)
-            for fitting, constants_s in fittings
-        ]
-        self._snapshots = [snapshot for _, snapshot in built]
+        readings = memory.state((2, len(fittings), len(bands.centers_hz)))
+        gains_db = np.array([fitting.gains_db for fitting, _ in fittings])
+        constants_s = np.array([constants for _, constants in fittings])
+        rule = compressor.build(gains_db, constants_s, self.full_scale_db_spl, rate, readings)
+        shaper = build_shaper(bands, self.channels, len(fittings), rule, [f for f, _ in fittings])
         # A 16-bit value, so that rounding to 16 bits or more cannot lift a peak past the ceiling.
         steps = min(math.floor(10 ** (self.ceiling_dbfs / 20) * _STEPS_16_BIT), _STEPS_16_BIT - 1)
         limiters = [
-            limiter.build(steps / _STEPS_16_BIT, rate, self._limited_samples) for _ in built
+            limiter.build(steps / _STEPS_16_BIT, rate, self._limited_samples) for _ in fittings
         ]
         self._mix = Mailbox(ears.Mix(1.0, 0.0), round(GLIDE_S * rate), note=(0.0, False))
-        self._kernel = ears.build(
-            [kernel for kernel, _ in built], limiters, self.channels, self._mix
+        self._kernel, self._snapshot = ears.build(
+            shaper.kernel, limiters, self.channels, self._mix, readings
         )
 
     def stream_kernel(self) -> Kernel:
@@ -121,12 +119,12 @@ class EarProcessor(Processor):
     @property
     def input_levels_db_spl(self) -> Reals:
         """The smoothed level that sets each band's gain, from 0 up, shape (ears, bands)."""
-        return self._readings()[:, 0]
+        return self._readings(compressor.LEVELS)
 
     @property
     def gains_db(self) -> Reals:
         """The gain that each band has now, before bypass and volume, shape (ears, bands)."""
-        return self._readings()[:, 1]
+        return self._readings(compressor.GAINS)
 
     @property
     def limited_samples(self) -> int:
@@ -158,9 +156,9 @@ class EarProcessor(Processor):
         mix = ears.Mix(0.0, volume) if bypass else ears.Mix(volume, 0.0)
         self._mix.post(mix, note=(volume_db, bypass))
 
-    def _readings(self) -> Reals:
+    def _readings(self, kind: int) -> Reals:
         with self._control:
-            return np.array([snapshot.read() for snapshot in self._snapshots])
+            return np.asarray(self._snapshot.read()[kind])
 
 
 def _output_ears(audiogram: Audiogram | None, channels: int, ears: Ears | None) -> tuple[str, ...]:
