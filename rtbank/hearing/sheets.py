@@ -132,7 +132,7 @@ def is_comment(line: str) -> bool:
 def grid(text: str) -> Grid:
     """The rows that hold anything, padded to one length. The delimiter is found from the text."""
     lines = ["\n" if is_comment(line) else line for line in lines_of(text)]
-    delimiter = _delimiter(lines)
+    delimiter = _delimiter([line for line in lines if line.strip()])
     if delimiter == " ":  # a unit stays with the word before it
         lines = [_SPACE_BEFORE_UNIT.sub("\xa0", line.strip()) for line in lines]
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)

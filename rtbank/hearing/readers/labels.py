@@ -19,6 +19,8 @@ _LOWEST_LIMIT_DB_HL = 50.0  # ">25" is a failed screening, and not an audiometer
 
 
 def _folded(text: str) -> str:
+    if text.isascii():
+        return text.lower()
     letters = unicodedata.normalize("NFKD", text.casefold())
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
@@ -28,6 +30,9 @@ _SHORT = {word: tag for tag, words in ABBREVIATIONS.items() for word in words.sp
 _TRUTHS = {word: tag == "yes" for word, tag in _MEANINGS.items() if tag in ("yes", "no")}
 _TRUTHS |= {"1": True, "1.0": True, "x": True, "0": False, "0.0": False}
 _UNSPACED = re.compile("|".join(word for word in _MEANINGS if "\u4e00" <= word[0] <= "\u9fff"))
+_NAMES = {
+    re.compile(rf"(?<![^\W_])({name})(?![^\W_])", re.I): f" {word} " for name, word in NAMES.items()
+}
 _JOINED = re.compile(r"([lr])(ac|bc|ucl)|(ac|bc|ucl)([lr])")
 _NHANES = re.compile(r"aux([ur])(500|\dk)([12]?)([lr])", re.I)
 _NUMBER = re.compile(r"(?:^-)?\d+(?:[.,]\d+)?(?: ?khz|k(?![a-z]))?", re.I)
@@ -69,12 +74,14 @@ def tags_of(labels: Iterable[Label]) -> Tags:
 
 @functools.lru_cache(maxsize=256)
 def _understood(text: str) -> tuple[Tags, tuple[float, ...], tuple[str, ...]]:
+    if text.isdecimal():
+        return frozenset(), (float(text),), ()
     if nhanes := _NHANES.fullmatch(text):
         series, freq, reading, side = nhanes.groups()
         repeat = ["repeat"] if series in "Rr" or reading == "2" else []
         return frozenset({"nhanes", _SHORT[side.lower()], *repeat}), _numbers(freq), ()
-    for name, word in NAMES.items():
-        text = re.sub(rf"(?i)(?<![^\W_])({name})(?![^\W_])", f" {word} ", text)
+    for name, word in _NAMES.items():
+        text = name.sub(word, text)
     numbers, words = _numbers(text), _words(_NUMBER.sub(" ", text))
     unknown = tuple(word for word in words if word not in _MEANINGS and word not in _SHORT)
     known = [_MEANINGS.get(word, "" if unknown else _SHORT.get(word, "")) for word in words]

@@ -11,6 +11,10 @@ from rtbank.hearing.readers.axes import Frequency
 from rtbank.hearing.readers.labels import Label, label, truth, value
 from rtbank.hearing.readers.vocabulary import EARS, FLAGS, KEYS, TESTS, UNITS
 from rtbank.hearing.sheets import Cell, Grid
+from rtbank_designs.support.errors import ArgumentError
+
+MAX_HEADING_ROWS = 20
+MAX_LETTERS = 500_000
 
 MISTYPED = re.compile(r"[\d#]")
 """How a frequency begins that has a slip in it, or that a spreadsheet lost (#REF!)."""
@@ -35,6 +39,8 @@ class Block:
 
 def blocks(text: str, numbered_headings: bool) -> Iterator[Block]:
     """The blocks of `text`. With `numbered_headings`, a column may be headed by a bare number."""
+    if sum(map(str.isalpha, text)) > MAX_LETTERS:  # words take far longer to read than numbers
+        raise ArgumentError(f"the table has more than {MAX_LETTERS} letters")
     text, comments = _comments(text)
     columns = sheets.transposed(sheets.grid(text))
     grid = sheets.transposed([cells for cells in columns if any(cell.text for cell in cells)])
@@ -54,6 +60,10 @@ def blocks(text: str, numbered_headings: bool) -> Iterator[Block]:
         block.titles += titles
         if kind == "heading":
             block.headings.append(row)
+            if len(block.headings) > MAX_HEADING_ROWS:
+                raise _texts(row)[0].cell.error(
+                    f"follows {MAX_HEADING_ROWS} other rows of headings"
+                )
         elif kind == "values":
             block.headings = block.headings or inherited
             block.rows.append(row)

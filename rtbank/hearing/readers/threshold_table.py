@@ -22,7 +22,7 @@ _NHANES_NO_RESPONSE, _NHANES_MISSING = 666, 888
 
 def read(text: str, listener: str | None, notes: Notes) -> Ears:
     """The unaided air-conduction thresholds in the table `text`."""
-    found = _of_listener(entries.read(text, _SUBJECT, notes), listener)
+    found = _of_listener(entries.read(text, _SUBJECT, notes), listener, notes)
     found = entries.wanted(found, _SUBJECT, notes, "Give air-conduction thresholds in dB HL")
     found = _best_understood(_with_ears(found, notes), notes)
     per_ear = any(entry.ear in ("left", "right") for entry in found)
@@ -40,7 +40,7 @@ def read(text: str, listener: str | None, notes: Notes) -> Ears:
         raise _conflict(*(sourced[index][0] for index in conflict.indices)) from None
 
 
-def _of_listener(found: list[Entry], listener: str | None) -> list[Entry]:
+def _of_listener(found: list[Entry], listener: str | None, notes: Notes) -> list[Entry]:
     """The entries of one person. An id that is written once holds for the rows below it."""
     names: dict[str, list[Entry]] = {}
     name = next((entry.listener for entry in found if entry.listener), "")
@@ -49,7 +49,17 @@ def _of_listener(found: list[Entry], listener: str | None) -> list[Entry]:
         names.setdefault(name.removesuffix(".0"), []).append(entry)
     if not name:
         points.refuse_listener(listener)
+    if listener is None and _number_the_rows(names):
+        notes.add("took the ids as the numbers of the rows, and all rows as one person's")
+        return found
     return names[points.chosen_listener(names, listener)]
+
+
+def _number_the_rows(names: dict[str, list[Entry]]) -> bool:
+    """Whether the ids count up from 0 or 1, and no two of them have the same point."""
+    counts_up = any(list(names) == [str(n + start) for n in range(len(names))] for start in (0, 1))
+    own = [{(entry.ear, entry.freq_hz) for entry in found} for found in names.values()]
+    return counts_up and len(own) > 1 and sum(map(len, own)) == len(set().union(*own))
 
 
 def _with_ears(found: list[Entry], notes: Notes) -> list[Entry]:

@@ -94,6 +94,8 @@ NAMES = {
 
 EARS = frozenset({"left", "right", "both"})
 UNITS = frozenset({"hl", "spl", "other unit"})
+ALTERNATIVES = (EARS, UNITS, {"air", "bone", "field"}, {"aided", "unaided"}, {"gain", "output"})
+"""Within each of these, what is said nearer to a value overrules what is said further from it."""
 KEYS = frozenset({"ear", "type", "listener", "remark", "detail"})
 """The headings of columns that describe values, and hold none."""
 FLAGS = frozenset({"response", "no response", "masked", "masking", "aided", "bone"})
