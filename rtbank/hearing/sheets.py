@@ -55,7 +55,7 @@ Grid = list[list[Cell]]
 @contextmanager
 def opened(source: str | os.PathLike[str] | IO[bytes]) -> Iterator[IO[bytes]]:
     """Yield a path's file, or an open binary file. Errors from the block get the path's name."""
-    if isinstance(source, io.BufferedIOBase):
+    if isinstance(source, io.IOBase) and not isinstance(source, io.TextIOBase):
         yield cast(IO[bytes], source)
         return
     if not isinstance(source, str | os.PathLike):
