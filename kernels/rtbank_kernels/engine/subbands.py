@@ -91,7 +91,8 @@ def _advance(routes: Routes, frames: int, like: Array) -> None:
 
 
 @inline
-def _channel_in(source: Samples, channel: int, channels: int, frames: int, lone: Array) -> Samples:
+def channel_in(source: Samples, channel: int, channels: int, frames: int, lone: Array) -> Samples:
+    """One channel of interleaved frames, copied to `lone` if there are others."""
     if channels == 1:
         return source
     samples = pointer_to(lone, 0)
@@ -101,15 +102,27 @@ def _channel_in(source: Samples, channel: int, channels: int, frames: int, lone:
 
 
 @inline
-def _channel_out(
+def channel_out(
     synthesis: Any, values: Array, sink: Samples, channel: int, frames: int, lone: Array
 ) -> None:
+    """Synthesise one channel of interleaved frames from its `values`."""
     channels = len(synthesis)
     samples = sink if channels == 1 else pointer_to(lone, 0)
     call(synthesis[channel], values, samples, frames)
     if channels > 1:
         for frame in range(frames):
             sink[frame * channels + channel] = samples[frame]
+
+
+@inline
+def zero_invalid(values: Samples, count: int) -> int:
+    """Zero the values that are NaN or past `MAX_SAMPLE`, and return how many there were."""
+    invalid = 0
+    for index in range(count):
+        valid = abs(values[index]) <= MAX_SAMPLE
+        values[index] = values[index] if valid else 0.0
+        invalid += not valid
+    return invalid
 
 
 class _Side(NamedTuple):
@@ -126,7 +139,7 @@ def _deal(at: Pointer[_Side], source: Samples, sink: Samples, frames: int) -> in
     start, count = _span(side.routes, frames)
     periods, extra = divmod(count, rows)
     for channel in range(channels):
-        samples = _channel_in(source, channel, channels, frames, side.lone)
+        samples = channel_in(source, channel, channels, frames, side.lone)
         call(side.kernels[channel], samples, side.values, frames)
         for first in range(min(count, rows)):
             band, stride = _place(side.routes, start + first, channel, side.values)
@@ -149,12 +162,8 @@ def _collect(at: Pointer[_Side], source: Samples, sink: Samples, frames: int) ->
             values = pointer_to(side.values, first)
             for index in range(periods + (first < extra)):
                 values[index * rows] = band[index * stride]
-        values = pointer_to(side.values, 0)
-        for index in range(count):
-            valid = abs(values[index]) <= MAX_SAMPLE
-            values[index] = values[index] if valid else 0.0
-            invalid += not valid
-        _channel_out(side.kernels, side.values, sink, channel, frames, side.lone)
+        invalid += zero_invalid(pointer_to(side.values, 0), count)
+        channel_out(side.kernels, side.values, sink, channel, frames, side.lone)
     side.invalid_samples[0] += invalid
     _advance(side.routes, frames, side.values)
     return frames
@@ -205,7 +214,7 @@ def _through(at: Pointer[_Through], source: Samples, sink: Samples, frames: int)
     values = pointer_to(path.values, 0)
     new = pointer_to(handover.current(path.gains).factors, start)
     for channel in range(channels):
-        samples = _channel_in(source, channel, channels, frames, path.lone)
+        samples = channel_in(source, channel, channels, frames, path.lone)
         count = call(path.analyses[channel], samples, values, frames)
         if handover.fading(path.gains):
             old = pointer_to(handover.previous(path.gains).factors, start)
@@ -215,7 +224,7 @@ def _through(at: Pointer[_Through], source: Samples, sink: Samples, frames: int)
         else:
             for index in range(count):
                 values[index] *= new[index]
-        _channel_out(path.syntheses, path.values, sink, channel, frames, path.lone)
+        channel_out(path.syntheses, path.values, sink, channel, frames, path.lone)
     handover.advance_fade(path.gains, frames)
     path.routes.phase[0] = (phase + frames) % path.routes.period
     return frames
