@@ -51,7 +51,7 @@ _EXPLANATIONS = {
     r"Unsupported array index type (?:float|.*Tuple\(.*float)": (
         "an index must be a whole number. Use // or int(), and whole numbers in params"
     ),
-    r"No conversion from complex|>>> (?:[lg][te]|max|min)\(.*complex|setitem\(array\(float.*complex": (
+    r"No conversion from complex|>>> (?:[lg][te]\(|max\(|min\(|setitem\(array\(float).*complex": (
         "a real number is needed here, and this one is complex. Use abs(z) or z.real"
     ),
     _CALL: "numba has no {0} for ({1}). {shapes}",

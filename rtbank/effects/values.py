@@ -117,6 +117,5 @@ def _record(title: str, members: Mapping[str, Any]) -> Any:
 @functools.cache
 def _record_type(title: str, fields: tuple[str, ...]) -> Any:
     """One class for these names, since numba tells named tuples apart by their class."""
-    kind: Any = namedtuple(title, fields)  # type: ignore[misc]
-    kind.__reduce__ = lambda self: (_record, (title, self._asdict()))
-    return kind
+    members = {"__slots__": (), "__reduce__": lambda self: (_record, (title, self._asdict()))}
+    return type(title, (namedtuple(title, fields),), members)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtbank_kernels.effects.function import FAILED, UserFunction
+from rtbank_kernels.effects.function import FAILED, UserFunction, silence
 from rtbank_kernels.engine.entry import MAX_SAMPLE
 from rtbank_kernels.engine.mixer import TILE
 from rtbank_kernels.engine.schedule import Schedule
@@ -82,12 +82,6 @@ def build_summed(
 
 
 @inline
-def _silence(sink: Samples, samples: int) -> None:
-    for index in range(samples):
-        sink[index] = 0.0
-
-
-@inline
 def _sum_rows(path: _Summed, rows: int, sink: Samples) -> bool:
     """Whether all the sums are valid. That is cheaper to ask of them than of every band."""
     values, columns = path.values, path.columns
@@ -114,14 +108,14 @@ def _run_summed(at: Pointer[_Summed], source: Samples, sink: Samples, frames: in
         rows, first = count * path.channels, start * path.channels
         call(path.split, pointer_to(source, first), values, count)
         if call(path.function, values, values, count) == FAILED:
-            _silence(sink, frames * path.channels)
+            silence(sink, frames * path.channels)
             break
         for attempt in range(2):
             if _sum_rows(path, rows, pointer_to(sink, first)) or attempt:
                 break
             used = rows * path.columns
             path.invalid_values[0] += zero_invalid(values, used)
-            _silence(pointer_to(values, used), len(path.values) - used)
+            silence(pointer_to(values, used), len(path.values) - used)
         path.position[0] += count
         start += count
     return frames
@@ -182,11 +176,11 @@ def _run_synthesised(at: Pointer[_Synthesised], source: Samples, sink: Samples, 
             bands = pointer_to(path.values, (frame * channels + channel) * path.columns)
             given = pointer_to(path.stream, frame * rows)
             if rows < path.columns:  # the imaginary parts of real bands
-                _silence(bands, path.columns)
+                silence(bands, path.columns)
             for row in range(rows):
                 bands[path.places[row] if rows < path.columns else row] = given[row]
     if call(path.function, path.values, path.values, due) == FAILED:
-        _silence(sink, frames * channels)
+        silence(sink, frames * channels)
         return frames
     for channel in range(channels):
         for frame in range(due):

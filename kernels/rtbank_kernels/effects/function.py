@@ -17,6 +17,7 @@ from rtbank_kernels.effects import arrays
 from rtbank_kernels.effects.compiling import Compilation
 from rtbank_kernels.effects.faults import CODE, EXCEPTION, MAX_VALUES, VALUES, Failure
 from rtbank_kernels.native import handover, memory, packing
+from rtbank_kernels.native.compiler import inline
 from rtbank_kernels.native.handover import Mailbox
 from rtbank_kernels.native.kernel import Pointer, Samples
 from rtbank_kernels.native.machine import exchange
@@ -40,8 +41,9 @@ class _Arguments(NamedTuple):
 class UserFunction(packing.Native):
     """A kernel that calls `function(*(signal[:frames] for signal in signals), state, params)`.
 
-    It has no source or sink. It returns `frames`, or `FAILED` from a failure until `reset`. `state` is an
-    array or a tuple, which is copied, and `params` a named tuple. Raises `CompileError`.
+    It has no source or sink, and returns `frames`, or `FAILED` from a failure until `reset`. With
+    no frames it makes no call. `state` is an array or a tuple, which is copied, and `params` a
+    named tuple. Making one raises `CompileError`.
     """
 
     def __init__(
@@ -73,7 +75,7 @@ class UserFunction(packing.Native):
         packing.reset(arguments)
 
     @property
-    def source(self) -> FunctionType:
+    def source(self) -> Any:
         """The Python function."""
         return self._program.function
 
@@ -96,6 +98,13 @@ class UserFunction(packing.Native):
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_failure": self.failure}  # the record points into this process
+
+
+@inline
+def silence(sink: Samples, samples: int) -> None:
+    """Write zeros."""
+    for index in range(samples):
+        sink[index] = 0.0
 
 
 def _arrays(value: Any) -> Iterator[Array]:

@@ -35,6 +35,8 @@ class _Uncounted(NRTContext):  # type: ignore[misc]
 class GuardedLower(Lower):  # type: ignore[misc]
     """Its `metadata` holds the `sites` to add to, and a `call_graph`."""
 
+    context: Any
+
     def init(self) -> None:
         super().init()
         # With a cache of its own, as code that counts no references is wrong anywhere else.

@@ -1,0 +1,89 @@
+"""A user's function from band levels to band gains."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from rtbank.effects.base import Effect
+from rtbank.hearing.shaping import build_shaper
+from rtbank.loading import DEFAULT_SAMPLE_RATE
+from rtbank_designs.gains import compression
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Reals
+from rtbank_kernels.effects import gains
+from rtbank_kernels.hearing.shaper import hop_frames
+
+_SAMPLE_RATES = 8_000, 192_000
+_STAGES = 2
+
+
+class GainEffect(Effect):
+    """Lets `function` set third-octave gains from the bands' levels. It adds no delay of its own.
+
+    Parameters
+    ----------
+    function
+        `function(levels_db, gains_db, state, params)` writes `gains_db`, from -100 to 60. Both
+        are (channels, bands). It is compiled now, and called every `hop_s`.
+    sample_rate
+        In Hz, from 8 to 192 kHz.
+    state
+        What the function keeps between calls, as it starts: an array, or a tuple or dict of them.
+    params
+        Numbers and arrays by name, which the function reads as `params.name`.
+    channels
+        Channels of input and of output.
+    full_scale_db_spl
+        The level of a signal whose RMS is 1. With it `levels_db` is in dB SPL, and not in dBFS.
+    check_bounds
+        False is faster, but lets an index out of range corrupt memory.
+    """
+
+    _signals = ("levels_db", "gains_db")
+    _shapes = "levels_db and gains_db are (channels, bands)"
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        sample_rate: int = DEFAULT_SAMPLE_RATE,
+        *,
+        state: Any = None,
+        params: Mapping[str, Any] | None = None,
+        channels: int = 1,
+        full_scale_db_spl: float | None = None,
+        check_bounds: bool = True,
+    ) -> None:
+        self.centers_hz = self.centers_hz_at(sample_rate)
+        """The centre of each band."""
+        super().__init__(sample_rate, channels)
+        self.hop_s = self.hop_s_at(sample_rate)
+        """The time from one call of the function to the next."""
+        offset_db = 0.0
+        if full_scale_db_spl is not None:
+            offset_db = checks.number("full_scale_db_spl", full_scale_db_spl, 0, 300)
+        bind = functools.partial(self._bind, function, state, params, check_bounds)
+        shape = self.channels, self.band_count
+        rule = gains.build_rule(bind, shape, offset_db, self._invalid_values)
+        bands = compression.detectors(self.sample_rate)
+        flat = compression.fitting(bands, lambda freqs_hz, _: np.zeros(len(freqs_hz)), _STAGES)
+        shaper = build_shaper(bands, self.channels, self.channels, rule, [flat])
+        self._kernel = gains.build(shaper.kernel, self._function, self.channels)
+
+    @property
+    def band_count(self) -> int:
+        """The number of bands."""
+        return len(self.centers_hz)
+
+    @staticmethod
+    def centers_hz_at(sample_rate: int = DEFAULT_SAMPLE_RATE) -> Reals:
+        """`centers_hz` of an effect at this rate, to size its state and params by."""
+        rate = checks.integer("sample_rate", sample_rate, *_SAMPLE_RATES)
+        return compression.detectors(rate).centers_hz.copy()
+
+    @staticmethod
+    def hop_s_at(sample_rate: int = DEFAULT_SAMPLE_RATE) -> float:
+        """`hop_s` of an effect at this rate, to work out its time constants from."""
+        rate = checks.integer("sample_rate", sample_rate, *_SAMPLE_RATES)
+        return hop_frames(rate) / rate
