@@ -27,7 +27,7 @@ class Place(NamedTuple):
     function: str
 
 
-class RefusalError(TypingError):  # type: ignore[misc]
+class RefusalError(TypingError):
     """A line would compile, but must not run on the audio thread."""
 
 
