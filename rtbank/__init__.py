@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from rtbank.chain import Chain as Chain
     from rtbank.decay import Decay as Decay
     from rtbank.decay import decay_file as decay_file
+    from rtbank.effects.band import BandEffect as BandEffect
+    from rtbank.effects.gain import GainEffect as GainEffect
     from rtbank.equalizer import Equalizer as Equalizer
     from rtbank.hearing.aid import HearingAid as HearingAid
     from rtbank.hearing.audiogram import Audiogram as Audiogram
@@ -44,7 +46,9 @@ __version__ = "0.1.0"
 # Imported on first use, so that designing and listing do not wait for numba.
 _LAZY_MODULES = {
     "Audiogram": "hearing.audiogram",
+    "BandEffect": "effects.band",
     "Bank": "bank",
+    "GainEffect": "effects.gain",
     "Chain": "chain",
     "Equalizer": "equalizer",
     "GainTable": "hearing.gain_table",
