@@ -1,4 +1,7 @@
-"""Fuzzes the WAV parser: header, `bext` chunk, trailer and samples, from a file and from a pipe."""
+"""Fuzzes the WAV parser, from a file and from a pipe: header, `bext` chunk, trailer and samples.
+
+The same inputs go to the code that looks for the ends of other formats.
+"""
 
 import io
 import struct
@@ -7,9 +10,10 @@ import warnings
 from collections.abc import Iterator
 
 import numpy as np
+import soundfile
 
 from fuzz.runner import run
-from rtbank.io import bext, wav_header
+from rtbank.io import bext, framing, wav_header
 from rtbank.io.wav_decoder import ENCODINGS, WavDecoder
 
 WORDS = [
@@ -28,6 +32,10 @@ def seeds() -> Iterator[bytes]:
             yield start + bytes(range(48)) + chunk
             yield start[:12] + chunk + start[12:] + bytes(range(200, 248))
     yield wav_header.header_bytes(header._replace(data_bytes=1 << 33)) + bytes(48)
+    for container in "FLAC", "MP3", "OGG", "AIFF", "AU", "CAF":
+        other = io.BytesIO()
+        soundfile.write(other, np.zeros(16), 8000, format=container)
+        yield other.getvalue()[:600] + b"ID3\4\0\0\0\0\0\0" + other.getvalue()[:200]
 
 
 def decode(stream: io.BufferedIOBase) -> tuple[WavDecoder, np.ndarray] | None:
@@ -36,6 +44,7 @@ def decode(stream: io.BufferedIOBase) -> tuple[WavDecoder, np.ndarray] | None:
         return None
     header = wav_header.read_header(stream, start)
     if header.encoding not in ENCODINGS:
+        wav_header.header_as_read(header)
         return None
     decoder = WavDecoder(stream, header)
     blocks = [decoder.read(7, np.float32)]
@@ -44,8 +53,17 @@ def decode(stream: io.BufferedIOBase) -> tuple[WavDecoder, np.ndarray] | None:
     return decoder, np.concatenate(blocks)
 
 
+def inspect(file: io.BytesIO) -> None:
+    assert all(start <= end for start, end in framing.parts(file))
+    framing.has_whole_xing_header(file)
+    framing.has_several_ogg_streams(file)
+    framing.flac_frames(file)
+    framing.stray_bytes(file)
+
+
 def read_both_ways(file: io.BufferedRandom, data: bytes) -> None:
     bext.parse(data[12:])
+    inspect(io.BytesIO(data))
     file.seek(0)
     file.truncate(file.write(data))
     file.seek(0)

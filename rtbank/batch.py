@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
@@ -9,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from rtbank.analysis import Meters, Settings, measure_file
+from rtbank.io.folders import AUDIO_SUFFIXES as AUDIO_SUFFIXES
+from rtbank.io.folders import search as search
 from rtbank.io.outputs import PathLike
 from rtbank.io.processing import Progress
 from rtbank.io.reader import STANDARD_INPUT
@@ -16,10 +19,6 @@ from rtbank.levels import Levels
 from rtbank.loading import DEFAULT_PRESET, DesignLike
 from rtbank_designs.support.errors import Error, FileError
 
-AUDIO_SUFFIXES = frozenset(
-    {".aif", ".aifc", ".aiff", ".au", ".bwf", ".caf", ".flac", ".mp2", ".mp3", ".oga", ".ogg"}
-    | {".opus", ".rf64", ".snd", ".sph", ".voc", ".w64", ".wav", ".wave"}
-)
 MAX_IN_FLIGHT = 1024
 """Files handed to the executor ahead of the one whose result is awaited."""
 
@@ -39,6 +38,7 @@ def analyze_files(
     ----------
     paths
         Files and folders. A folder stands for the audio files in and below it, sorted by name.
+        What is skipped in one is counted in a `UserWarning`.
     bank
         A preset's name, a design or a design's path.
     executor
@@ -54,10 +54,10 @@ def analyze_files(
 
 def find_audio(paths: Iterable[PathLike]) -> list[str]:
     """Each path, with folders opened out. One with no audio stays, to be reported in its turn."""
-    found = []
-    for path in (os.fspath(given) for given in paths):
-        found += (path != STANDARD_INPUT and _audio_below(path)) or [path]
-    return found
+    found = search(paths)
+    for note in found.notes:
+        warnings.warn(note, stacklevel=3)
+    return found.paths
 
 
 def attempt(path: str, meters: Meters, progress: Progress | None = None) -> Outcome:
@@ -118,20 +118,6 @@ def _collect(path: str, future: Future[Outcome]) -> tuple[str, Outcome]:
         failure = FileError(f"the worker for {path} failed: {type(error).__name__}: {error}")
         failure.__cause__ = error
         return path, failure
-
-
-def _audio_below(folder: str) -> list[str]:
-    """Hidden files, such as macOS's ._ companions, are left out. Unreadable folders are kept."""
-    found: list[str] = []
-
-    def keep_unreadable(error: OSError) -> None:
-        found.append(error.filename)
-
-    for parent, folders, names in os.walk(folder, onerror=keep_unreadable):
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
-        files = (Path(parent, name) for name in sorted(names) if not name.startswith("."))
-        found += [str(file) for file in files if file.suffix.lower() in AUDIO_SUFFIXES]
-    return found
 
 
 def _is_readable_folder(path: str) -> bool:

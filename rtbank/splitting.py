@@ -1,6 +1,7 @@
 """Writes each band of a recording to a file of its own."""
 
 import math
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -14,8 +15,8 @@ from rtbank.io.encoders import choose_format
 from rtbank.io.outputs import PathLike, check_output
 from rtbank.io.processing import Progress, Written, aligned, faults, reported
 from rtbank.io.reader import STANDARD_INPUT, AudioReader
-from rtbank.io.writer import writing
-from rtbank.loading import DEFAULT_PRESET, DesignLike, load
+from rtbank.io.writer import AudioWriter, writing_together
+from rtbank.loading import DEFAULT_PRESET, DesignLike, load_for
 from rtbank.processor import Processor
 from rtbank.subbands import Subbands
 from rtbank_designs.base import Design, SubbandDesign
@@ -63,7 +64,7 @@ def split_file(
     """
     choose_format("band.wav", subtype)
     with AudioReader(source) as reader, ExitStack() as files:
-        design = load(bank, reader.sample_rate)
+        design, note = load_for(bank, reader.sample_rate)
         groups = groups_for(design, merge_hz)
         paths = _band_paths(reader.path, Path(folder), band_labels(design, groups, plain_hz))
         frames = max(_BLOCK_VALUES // (len(paths) * reader.channels), _MIN_BLOCK_FRAMES)
@@ -73,14 +74,16 @@ def split_file(
             check_output(path, force=force, inputs=[source])
         _, subtype = choose_format(paths[0], subtype, like=reader.subtype)
         writers = [
-            files.enter_context(writing(path, *band_format, subtype))
+            AudioWriter(path, *band_format, subtype)
             for path, band_format in zip(paths, split.formats, strict=True)
         ]
+        files.enter_context(writing_together(writers))
         for bands in split.blocks:
             for writer, band in zip(writers, bands, strict=True):
                 writer.write(band)
     clipped = sum(writer.clipped_samples for writer in writers)
     warnings = faults(reader, split.processor.invalid_samples, clipped) + split.warnings
+    warnings += (note,) if note else ()
     names = tuple(map(str, paths))
     return Written(names, reader.sample_rate, reader.frames_read, subtype, clipped, warnings)
 
@@ -122,15 +125,15 @@ def _band_paths(source: str, folder: Path, labels: tuple[str, ...]) -> list[Path
 
 @contextmanager
 def _made(folder: Path) -> Iterator[None]:
-    """Make `folder` if it is missing, and remove it again if nothing comes to be in it."""
+    """Make `folder` and those above it, and remove the new ones again if they stay empty."""
+    missing = [place for place in (folder, *folder.parents) if not os.path.lexists(place)]
     try:
-        is_new = not folder.exists()
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise FileError(f"cannot make the folder {folder}: {error.strerror}") from error
-    try:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise FileError(f"cannot make the folder {folder}: {error.strerror}") from error
         yield
     finally:
-        if is_new:
+        for place in missing:
             with suppress(OSError):
-                folder.rmdir()
+                place.rmdir()

@@ -1,17 +1,20 @@
 """Turns float samples into a file's sample format, and chooses that format."""
 
+import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rtbank.io import wav_header
+from rtbank.io import surround, wav_header
 from rtbank.io.outputs import PathLike
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import ArgumentError
 
 INTEGER_BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
 FLOAT_BITS = {"FLOAT": 32, "DOUBLE": 64}
+LOSSY = ("VORBIS", "OPUS", "MPEG_LAYER_III")
 
 _COMPANDED = ("ULAW", "ALAW")
 _PLAIN = ("FLOAT", "DOUBLE", "PCM_32", "PCM_24", "PCM_16", *_COMPANDED)
@@ -31,6 +34,14 @@ _CONTAINERS = {
 _SAME_SAMPLES = {"PCM_S8": "PCM_U8", "PCM_U8": "PCM_S8", "ALAC_16": "PCM_16", "ALAC_24": "PCM_24"}
 _32_BIT_SIZES = ("WAV", "AIFF", "AU")
 _FRAMES_AT_ONCE = 1 << 14  # the Vorbis encoder copies a whole write onto the stack
+# The name, sample rates and most channels of each codec that has limits. Past them libsndfile
+# gives no reason, or for Vorbis accepts the file and crashes at the first write.
+_LIMITS: dict[str, tuple[str, Sequence[int], int]] = {
+    "VORBIS": ("Vorbis", range(1, 200_001), 255),
+    "OPUS": ("Opus", (8000, 12_000, 16_000, 24_000, 48_000), 255),
+    "MP3": ("MP3", (8000, 11_025, 12_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000), 2),
+    "FLAC": ("FLAC", range(1, 655_351), 8),
+}
 
 
 def choose_format(path: PathLike, subtype: str | None, like: str = "FLOAT") -> tuple[str, str]:
@@ -51,6 +62,17 @@ def choose_format(path: PathLike, subtype: str | None, like: str = "FLOAT") -> t
     return container, subtype.upper()
 
 
+def _require_limits(codec: str, sample_rate: int, channels: int) -> None:
+    if codec not in _LIMITS:
+        return
+    name, rates, most_channels = _LIMITS[codec]
+    if sample_rate not in rates:
+        listed = f"up to {rates[-1]}" if isinstance(rates, range) else ", ".join(map(str, rates))
+        raise OSError(f"{name} holds rates of {listed} Hz, and not {sample_rate} Hz. Write a .wav")
+    if channels > most_channels:
+        raise OSError(f"{name} holds up to {most_channels} channels, not {channels}. Write a .wav")
+
+
 def _integers(samples: Reals, bits: int) -> np.ndarray:
     """Rounded to nearest, with -1.0 the lowest code. +1.0 becomes the highest, one step short."""
     full_scale = 2.0 ** (bits - 1)
@@ -68,10 +90,9 @@ class WavEncoder:
         self._header = wav_header.Header(
             encoding, channels, sample_rate, channels * bits // 8, bits, channels > 2, channel_mask
         )
-        self._data_bytes = 0
         self._file = path.open("xb")
         # Until `finish` the length is unknown, so what a crash leaves is read to its end.
-        self._file.write(wav_header.header_bytes(self._header, finished=False))
+        self._start = self._file.write(wav_header.header_bytes(self._header, finished=False))
 
     def write(self, samples: Reals) -> None:
         bits = self._header.bits
@@ -85,14 +106,15 @@ class WavEncoder:
             data = (_integers(samples, bits) + 128).astype(np.uint8)
         else:
             data = _integers(samples, bits).astype(f"<i{bits // 8}", copy=False)
-        self._data_bytes += self._file.write(data.tobytes())
+        self._file.write(data.tobytes())
 
     def finish(self) -> None:
-        self._file.write(bytes(self._data_bytes % 2))
+        # A write that failed or was interrupted may have left any part of its block.
+        present = self._file.seek(0, os.SEEK_END) - self._start
+        data_bytes = present - present % self._header.frame_bytes
+        self._file.truncate(self._start + data_bytes + data_bytes % 2)
         self._file.seek(0)
-        self._file.write(
-            wav_header.header_bytes(self._header._replace(data_bytes=self._data_bytes))
-        )
+        self._file.write(wav_header.header_bytes(self._header._replace(data_bytes=data_bytes)))
         self._file.close()
 
     def close(self) -> None:
@@ -109,6 +131,9 @@ class SndfileEncoder:
 
         from rtbank.io.sndfile_decoder import SequentialFile, native_path
 
+        _require_limits(subtype if container == "OGG" else container, sample_rate, channels)
+        order = surround.wav_order(surround.ogg_speakers(channels)) if container == "OGG" else None
+        self._order = None if order is None else np.argsort(order)
         self._path, self._container, self._bits = path, container, INTEGER_BITS.get(subtype)
         self._failures = soundfile.LibsndfileError, AssertionError  # it asserts on a short write
         try:
@@ -124,6 +149,8 @@ class SndfileEncoder:
 
     def write(self, samples: Reals) -> None:
         data = _integers(samples, self._bits) << (32 - self._bits) if self._bits else samples
+        if self._order is not None:
+            data = data.take(self._order, axis=1)
         try:
             for start in range(0, len(data), _FRAMES_AT_ONCE):
                 self._file.write(data[start : start + _FRAMES_AT_ONCE])

@@ -1,12 +1,14 @@
 """Runs a processor from one audio file to another."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from rtbank.io.encoders import choose_format
+from rtbank.io import surround
+from rtbank.io.encoders import LOSSY, choose_format
 from rtbank.io.outputs import PathLike, check_output
 from rtbank.io.reader import AudioReader
 from rtbank.io.writer import writing
@@ -66,7 +68,8 @@ def process_file(
             processor = processor(reader.sample_rate, reader.channels)
         _require_match(processor, reader)
         processor.reset()
-        _, subtype = choose_format(destination, subtype, like=reader.subtype)
+        check_output(destination, force=force, inputs=[source])  # designing can take a while
+        container, subtype = choose_format(destination, subtype, like=reader.subtype)
         channels = processor.output_channels
         mask = reader.channel_mask if channels == reader.channels else 0
         with writing(destination, reader.sample_rate, channels, subtype, channel_mask=mask) as out:
@@ -74,6 +77,10 @@ def process_file(
             for block in aligned(processor.process, blocks, processor.delay_samples):
                 out.write(block)
     warnings = faults(reader, processor.invalid_samples, out.clipped_samples)
+    if container == "OGG" and not surround.fits_ogg(mask, channels):
+        warnings += (f"{destination}: Ogg has no layout for these loudspeakers. Write a .wav",)
+    if subtype in LOSSY and out.frames:
+        warnings += _overshoot(destination, processor)
     return Written(
         (str(destination),), reader.sample_rate, out.frames, subtype, out.clipped_samples, warnings
     )
@@ -126,6 +133,28 @@ def faults(reader: AudioReader, invalid_samples: int, clipped_samples: int = 0) 
             "Lower the gain, or write a .wav with --subtype FLOAT"
         )
     return tuple(warnings)
+
+
+def _overshoot(path: PathLike, processor: "Processor") -> tuple[str, ...]:
+    """A lossy encoder changes the waveform, so only decoding it shows where its peaks now are."""
+    with AudioReader(path) as reader:
+        peak = max(float(np.abs(block).max()) for block in reader.blocks(dtype=np.float32))
+    ceiling_dbfs = _ceiling_dbfs(processor)
+    if peak <= 10 ** ((ceiling_dbfs or 0) / 20):
+        return ()
+    limits = [f"the limiter's ceiling of {ceiling_dbfs:g} dBFS"] if ceiling_dbfs else []
+    limits += ["full scale, where players clip"] if peak > 1 else []
+    return (
+        f"{path}: lossy encoding raised its peak to {20 * math.log10(peak):+.2f} dBFS, past "
+        f"{' and '.join(limits)}. Lower the level, or write a .wav or .flac",
+    )
+
+
+def _ceiling_dbfs(processor: "Processor") -> float | None:
+    """That of the limiter which the output comes from, if there is one."""
+    if stages := [stage for stage in getattr(processor, "processors", ()) if stage.makes_audio]:
+        return _ceiling_dbfs(stages[-1])
+    return getattr(processor, "ceiling_dbfs", None)
 
 
 def _require_match(processor: "Processor", reader: AudioReader) -> None:

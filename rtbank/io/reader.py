@@ -23,6 +23,8 @@ from rtbank_designs.support.errors import ArgumentError, FileError
 STANDARD_INPUT = "-"
 BLOCK_SAMPLES = 1 << 16
 
+_MAX_WARNINGS = 20
+
 
 class AudioReader:
     """An open audio file, or standard input for "-". Use it in a `with` block.
@@ -35,7 +37,7 @@ class AudioReader:
     subtype
         The sample format, by libsndfile's name, such as "PCM_24".
     frames
-        The length that the file claims, or None.
+        The length that the file claims, or None. For M4A and videos it is approximate.
     frames_read
         Where the next block starts. At the end, it is the length that was really there.
     can_seek
@@ -106,9 +108,7 @@ class AudioReader:
     @property
     def fraction_read(self) -> float | None:
         """From 0 to 1, or None if the length is unknown."""
-        if not self.frames:
-            return self._decoder.fraction_read
-        return min(self.frames_read / self.frames, 1.0)
+        return self._decoder.progress(self.frames_read)
 
     @property
     def warnings(self) -> list[str]:
@@ -116,6 +116,8 @@ class AudioReader:
         faults = list(self._decoder.faults)
         if self._ended:
             faults += self._decoder.shortfall(self.frames_read)
+        if len(faults) > _MAX_WARNINGS:
+            faults[_MAX_WARNINGS:] = [f"and {len(faults) - _MAX_WARNINGS:,} more such faults"]
         return [f"{self.name}: {fault}" for fault in faults]
 
     @property
@@ -138,12 +140,11 @@ class AudioReader:
             header = wav_header.read_header(stream, start)
             if header.encoding in wav_decoder.ENCODINGS:
                 return wav_decoder.WavDecoder(stream, header)
-            if not is_file:
-                raise FileError("a compressed WAV cannot be piped. Name the file, or send PCM")
+            start = wav_header.header_as_read(header)
 
-        from rtbank.io.sndfile_decoder import SndfileDecoder
+        from rtbank.io.formats import open_decoder
 
-        decoder = SndfileDecoder(self.path if is_file else _spool(start, stream, resources))
+        decoder = open_decoder(Path(self.path) if is_file else _spool(start, stream, resources))
         resources.callback(decoder.close)
         return decoder
 
@@ -160,7 +161,7 @@ class AudioReader:
 
 
 def _spool(start: bytes, stream: io.BufferedIOBase, resources: ExitStack) -> Path:
-    """Copy a pipe to a temporary file, since libsndfile must be able to seek."""
+    """Copy a pipe to a temporary file, since the other decoders must be able to seek."""
     path = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="rtbank-"))) / "piped"
     with path.open("wb") as copy:
         copy.write(start)

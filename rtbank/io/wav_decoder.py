@@ -8,8 +8,17 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from rtbank.io import bext
-from rtbank.io.decoder import Decoder, clip_level, is_regular_file
-from rtbank.io.wav_header import ALAW, FLOAT, PCM, TRAILER_BYTES, ULAW, Header, parse_trailer
+from rtbank.io.decoder import Decoder, clip_level, is_regular_file, stray_fault
+from rtbank.io.wav_header import (
+    ALAW,
+    FLOAT,
+    PCM,
+    TRAILER_BYTES,
+    ULAW,
+    Header,
+    is_unknown_length,
+    parse_trailer,
+)
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import FileError
 
@@ -44,7 +53,7 @@ class WavDecoder(Decoder):
         self._top_used = self._bottom_used = False
 
         self._is_file = is_regular_file(stream)
-        data_bytes = None if _is_unknown(header.data_bytes) else header.data_bytes
+        data_bytes = None if is_unknown_length(header.data_bytes) else header.data_bytes
         if self._is_file:
             self._start = stream.tell()
             present = stream.seek(0, os.SEEK_END) - self._start
@@ -108,7 +117,7 @@ class WavDecoder(Decoder):
     def _data_bytes(self, present: int) -> int:
         """The length of the audio in a file that has `present` bytes after its header."""
         declared = self._header.data_bytes
-        if _is_unknown(declared):
+        if is_unknown_length(declared):
             self._stream.seek(self._start + min(declared + declared % 2, present))
             if self._stream.read(4) not in _TRAILING_CHUNKS:
                 return present
@@ -120,7 +129,7 @@ class WavDecoder(Decoder):
         return declared
 
     def _note_trailer(self, tail: bytes, total_bytes: int | None) -> None:
-        trailer = parse_trailer(tail, total_bytes, self._header.byte_order)
+        trailer = parse_trailer(tail, total_bytes, f"{self._header.byte_order}4sI")
         if trailer.bext and not self._header.bext:
             self.broadcast = bext.parse(trailer.bext)
         if trailer.stray_bytes:
@@ -184,24 +193,6 @@ class WavDecoder(Decoder):
                 "it does not show where its 24 bits lie in their 32. They were taken from the top; "
                 "if ALSA recorded it as S24_LE, it is 48.2 dB louder than it reads"
             )
-
-
-def stray_fault(count: int, *, is_all: bool = True) -> str:
-    """The warning for `count` bytes past the audio that a header gives, or for at least those."""
-    return (
-        f"{'' if is_all else 'at least '}{count:,} bytes follow the end that its header gives, and "
-        "were not read. If the recorder was cut off, mend it with `sox --ignore-length`"
-    )
-
-
-def _is_unknown(data_bytes: int) -> bool:
-    """Programs that cannot go back write 0, or about the largest 31-, 32- or 64-bit number."""
-    return (
-        data_bytes == 0
-        or 0x7FFF0000 <= data_bytes <= 0x80000000  # SoX rounds its 0x7FFFF000 down to whole frames
-        or 0xFFFF0000 <= data_bytes <= 0xFFFFFFFF
-        or data_bytes >= 1 << 62
-    )
 
 
 @functools.cache

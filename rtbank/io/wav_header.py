@@ -1,6 +1,6 @@
 """The header of uncompressed WAV, RIFX and RF64 files.
 
-libsndfile reads every other format. For this one it misses streamed lengths, refuses samples of
+libsndfile misses streamed lengths, refuses samples of
 more than 32 bits, misreads 24 bits in 32, and cannot grow a WAV into an RF64.
 """
 
@@ -40,6 +40,7 @@ class Header(NamedTuple):
     data_bytes: int = 0
     riff_bytes: int = 0
     bext: bytes = b""
+    format_body: bytes = b""
 
 
 class Trailer(NamedTuple):
@@ -53,6 +54,16 @@ class Trailer(NamedTuple):
 def is_wav(start: bytes) -> bool:
     """Whether a file's first 12 bytes announce one of the WAV family."""
     return start[:4] in (b"RIFF", b"RIFX", b"RF64", b"BW64") and start[8:12] == b"WAVE"
+
+
+def is_unknown_length(data_bytes: int) -> bool:
+    """Programs that cannot go back write 0, or about the largest 31-, 32- or 64-bit number."""
+    return (
+        data_bytes == 0
+        or 0x7FFF0000 <= data_bytes <= 0x80000000  # SoX rounds its 0x7FFFF000 down to whole frames
+        or 0xFFFF0000 <= data_bytes <= 0xFFFFFFFF
+        or data_bytes >= 1 << 62
+    )
 
 
 def read_header(stream: io.BufferedIOBase, start: bytes) -> Header:
@@ -71,7 +82,7 @@ def read_header(stream: io.BufferedIOBase, start: bytes) -> Header:
             return header._replace(data_bytes=size, riff_bytes=riff_bytes, bext=bext)
         body = _take(stream, size + size % 2)
         if name == b"fmt ":
-            header = _parse_format(body, order)
+            header = _parse_format(body, order)._replace(format_body=body)
         elif name == b"bext":
             bext = body
         elif name == b"ds64" and size >= 16:
@@ -79,13 +90,16 @@ def read_header(stream: io.BufferedIOBase, start: bytes) -> Header:
     raise FileError(f"it has no samples in its first {MAX_CHUNKS} chunks. It is damaged")
 
 
-def parse_trailer(tail: bytes, total_bytes: int | None, order: Literal["<", ">"]) -> Trailer:
-    """`tail` starts what follows the samples, and is `total_bytes` in all, if that is known."""
-    bext, place = b"", 0
+def parse_trailer(tail: bytes, total_bytes: int | None, form: str) -> Trailer:
+    """`tail` starts what follows the samples, which is `total_bytes` in all, if that is known.
+
+    `form` is the `struct` format of a chunk's name and size.
+    """
+    bext, place, header_bytes = b"", 0, struct.calcsize(form)
     for _ in range(MAX_CHUNKS):
         # A chunk of odd size should be padded, and is not always.
-        for body in range(place + 8, min(place + 9, len(tail)) + 1):
-            name, size = struct.unpack_from(f"{order}4sI", tail, body - 8)
+        for body in range(place + header_bytes, min(place + header_bytes + 1, len(tail)) + 1):
+            name, size = struct.unpack_from(form, tail, body - header_bytes)
             fits = body + size <= (total_bytes or len(tail) + 16 * TRAILER_BYTES)
             if _CHUNK_NAME.fullmatch(name) and (fits or name == b"LIST"):
                 place = body + size
@@ -152,6 +166,16 @@ def header_bytes(header: Header, *, finished: bool = True) -> bytes:
         sizes = _chunk(b"ds64", struct.pack("<QQQI", riff_bytes, data_bytes, frames, 0))
         data_bytes = _UNKNOWN_32
     return opening + sizes + chunks + struct.pack("<4sI", b"data", data_bytes)
+
+
+def header_as_read(header: Header) -> bytes:
+    """A header with the same format chunk, to stand for one that was taken from a pipe."""
+    order, body = header.byte_order, header.format_body
+    data_bytes = min(header.data_bytes or _UNKNOWN_32, _UNKNOWN_32)
+    chunks = struct.pack(f"{order}8sI", b"WAVEfmt ", len(body)) + body
+    chunks += struct.pack(f"{order}4sI", b"data", data_bytes)
+    name, size = b"RIFX" if order == ">" else b"RIFF", min(len(chunks) + data_bytes, _UNKNOWN_32)
+    return struct.pack(f"{order}4sI", name, size) + chunks
 
 
 def _chunk(name: bytes, body: bytes) -> bytes:

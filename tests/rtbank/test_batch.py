@@ -14,6 +14,8 @@ from tests.support.commands import run
 from tests.support.files import write
 from tests.support.signals import level_db, noise
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*skipped")
+
 GOOD = {"a.wav": 1, "c.FLAC": 0.5, "deeper/d.wav": 0.1}
 
 
@@ -114,3 +116,23 @@ def test_relative_paths_mean_the_callers_folder(folder, monkeypatch):
     monkeypatch.chdir(folder / "deeper")
     ((path, levels),) = results
     assert (path, levels.file, levels.frames) == ("a.wav", "a.wav", 4800)
+
+
+def test_what_a_folder_skips_is_counted(folder):
+    note = r"takes: skipped 1 file not named as audio \(\.txt\), 1 hidden file"
+    with pytest.warns(UserWarning, match=note) as caught:
+        rtbank.analyze_files(folder)
+    assert caught[0].filename == __file__
+    assert batch.search([folder / "deeper"]).notes == []
+
+
+def test_linked_folders_are_read_once(tmp_path):
+    for name in ("takes/z/a.m4a", "takes/.trash/b.wav", "elsewhere/c.MOV"):
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).touch()
+    links = {"alias": "takes/z", "far": "elsewhere", "far-too": "elsewhere", "z/up": "takes"}
+    for name, target in links.items():
+        (tmp_path / "takes" / name).symlink_to(tmp_path / target, target_is_directory=True)
+    paths, (note,) = batch.search([tmp_path / "takes"])
+    assert paths == [str(tmp_path / "takes" / name) for name in ("far/c.MOV", "z/a.m4a")]
+    assert note.endswith("skipped 1 hidden folder, 3 repeated folders")

@@ -1,7 +1,9 @@
 """Audio files made without rtbank, and the accidents that happen to files."""
 
 import io
+import shutil
 import struct
+import subprocess
 import sys
 from contextlib import contextmanager
 from pathlib import Path
@@ -69,3 +71,17 @@ def disk_full_after(size_bytes):
 def names_in(folder):
     """Hidden ones too."""
     return sorted(path.name for path in Path(folder).iterdir())
+
+
+def ffmpeg(*arguments, given=None):
+    """What ffmpeg writes to its standard output. A text argument may hold several words."""
+    if not shutil.which("ffmpeg"):
+        pytest.skip("ffmpeg is not installed")
+    words = [w for a in arguments for w in (a.split() if isinstance(a, str) else [str(a)])]
+    command = ["ffmpeg", "-v", "error", "-y", *words]
+    return subprocess.run(command, input=given or b"", capture_output=True, check=True).stdout
+
+
+def chunk(name, body):
+    """A WAV chunk, padded."""
+    return name + struct.pack("<I", len(body)) + body + bytes(len(body) % 2)

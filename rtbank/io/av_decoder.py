@@ -1,0 +1,196 @@
+"""Decodes with FFmpeg's libraries, through PyAV: M4A, AAC, MP3 of any form, the sound of videos."""
+
+import io
+import itertools
+import os
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import Any
+
+import av
+import numpy as np
+
+from rtbank.io import surround
+from rtbank.io.decoder import PieceDecoder, clip_level, conversion_fault
+from rtbank.io.outputs import PathLike
+from rtbank.text import counted
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.errors import FileError
+
+# Only formats that hold their own audio. Playlists, concat lists and manifests are not among
+# them, and with no protocol allowed nothing but the file object can be opened in any case.
+_CONFINED = {
+    "format_whitelist": "aac,ac3,aiff,amr,ape,asf,avi,caf,dsf,dts,dv,eac3,flac,flv,loas,matroska,"
+    "mov,mp3,mpc,mpc8,mpeg,mpegts,mxf,ogg,rm,tak,truehd,tta,w64,wav,wv",
+    "protocol_whitelist": "none",
+}
+# MP4 states each track's. Others guess their length from the bit rate, or may have a stale one.
+_STATING_THEIR_LENGTH = {"ape", "asf", "avi", "flv", "matroska", "mxf", "tta", "wv"}
+_LENGTH_TOLERANCE_S = 0.25
+_LOSSLESS = ("pcm_", "alac", "ape", "flac", "mlp", "tak", "truehd", "tta", "wavpack", "wmalossless")
+_NOT_SOUND = re.compile(rb"\0*(?:\Z|TAG|LYRICSBEGIN|APETAGEX)")
+_PIECE_FRAMES = 1 << 15
+
+_UNKNOWN_FORMAT = (
+    "it is not audio in a known format, or it is damaged. WAV, FLAC, MP3, Ogg, M4A, AIFF and the "
+    "sound of videos are read, and playlists are not; convert others with ffmpeg"
+)
+
+
+class AvDecoder(PieceDecoder):
+    """Reads the main sound track of `path`, converted if need be to `(sample_rate, channels)`."""
+
+    def __init__(self, path: PathLike, form: tuple[int, int] | None = None) -> None:
+        self.faults = []
+        self._bad_packets = self._good_packets = 0
+        self._end_s = 0.0
+        with ExitStack() as resources:
+            # PyAV would swallow a KeyboardInterrupt in a file object written in Python. Opened by
+            # number, the file has no name whose ending could sway FFmpeg.
+            named = resources.enter_context(io.FileIO(path))
+            self._file = io.FileIO(named.fileno(), closefd=False)
+            self._file_bytes = os.fstat(named.fileno()).st_size
+            self._container = resources.enter_context(_open(self._file))
+            self._stream = self._main_track()
+            self._timed, self._stated_s = self._stated_length()
+            frames = self._frames()
+            if (first := next(frames, None)) is None:
+                raise FileError("none of its sound can be decoded. It is damaged, or protected")
+            self._resources = resources.pop_all()
+        self.sample_rate, self.channels = form or (first.sample_rate, first.layout.nb_channels)
+        is_kept = self.channels == first.layout.nb_channels
+        self._layout = first.layout if is_kept else av.AudioLayout(f"{self.channels}c")
+        speakers = [channel.name for channel in self._layout.channels]
+        self.channel_mask, self._order = surround.mask(speakers), surround.wav_order(speakers)
+        self._describe_samples(first)
+        if self._stated_s and self._stream.duration:
+            self.frames = round(self._stream.duration * self._stream.time_base * self.sample_rate)
+        self._pieces = self._converted(itertools.chain([first], frames))
+
+    def progress(self, frames_read: int) -> float:
+        return super().progress(frames_read) or min(self._file.tell() / self._file_bytes, 1.0)
+
+    def shortfall(self, frames_read: int) -> list[str]:
+        """The length that a container states is not exact, and may be that of its video."""
+        faults = []
+        if self._bad_packets:
+            skipped = counted(self._bad_packets, "packet")
+            faults.append(f"it is damaged or truncated: {skipped} of sound could not be decoded")
+        if self._end_s < self._stated_s - _LENGTH_TOLERANCE_S:
+            read_s = frames_read / self.sample_rate
+            faults = [f"it is truncated: {read_s:.1f} of its {self._stated_s:.1f} s were read"]
+        return faults
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def _main_track(self) -> Any:
+        tracks = self._container.streams.audio
+        if not tracks:
+            raise FileError("it has no sound track")
+        main = self._container.streams.best("audio") or tracks[0]
+        if main.codec_context is None:
+            raise FileError("its sound is in an unknown encoding. Export it again as WAV or AAC")
+        if len(tracks) > 1:
+            self.faults.append(
+                f"only number {tracks.index(main) + 1} of its {len(tracks)} sound tracks was read. "
+                "Extract another with ffmpeg"
+            )
+        return main
+
+    def _describe_samples(self, frame: Any) -> None:
+        codec, kind = self._stream.codec_context.name, frame.format.packed.name
+        self.subtype = {"pcm_mulaw": "ULAW", "pcm_alaw": "ALAW"}.get(codec, codec.upper())
+        bits = None
+        if codec.startswith(_LOSSLESS) and self.subtype not in ("ULAW", "ALAW"):
+            # FFmpeg holds 24 bits in 32, and only the name of plain PCM tells the two apart.
+            bits = {"u8": 8, "s16": 16, "s32": 32 if "32" in codec else 24}.get(kind)
+            self.subtype = {"u8": "PCM_U8", "flt": "FLOAT", "dbl": "DOUBLE"}.get(
+                kind, f"PCM_{bits}"
+            )
+        self.clip_level = clip_level(self.subtype, bits)
+
+    def _stated_length(self) -> tuple[list[Any], float]:
+        """Some tracks, and the seconds for which the longest of them should last, or 0."""
+        name = self._container.format.name.split(",")[0]
+        if name == "mov":
+            return [self._stream], float((self._stream.duration or 0) * self._stream.time_base)
+        if name in _STATING_THEIR_LENGTH:
+            return list(self._container.streams), (self._container.duration or 0) / av.time_base
+        return [self._stream], 0.0
+
+    def _packets(self) -> Iterator[Any]:
+        """Those of the main track, and then None, which empties the decoder."""
+        try:
+            for packet in self._container.demux(self._timed):
+                if packet.pts is not None and packet.time_base:
+                    end_s = float(packet.time_base) * (packet.pts + (packet.duration or 0))
+                    self._end_s = max(self._end_s, end_s)
+                if packet.stream_index == self._stream.index and packet.size:
+                    yield packet
+        except (av.FFmpegError, IndexError) as error:  # the second, if a track starts midway
+            cause = getattr(error, "strerror", "a new track starts")
+            self.faults.append(f"it was read up to where it is damaged or changes ({cause})")
+        yield None
+
+    def _frames(self) -> Iterator[Any]:
+        for packet in self._packets():
+            try:
+                yield from self._stream.codec_context.decode(packet)
+                self._good_packets += 1
+            except av.FFmpegError:
+                self._bad_packets += not self._is_trailing_tag(packet)
+        if self._bad_packets >= self._good_packets:  # other data, in which a few bytes looked right
+            raise FileError(_UNKNOWN_FORMAT)
+
+    def _is_trailing_tag(self, packet: Any) -> bool:
+        """The MP3 demuxer hands on whatever follows the last frame."""
+        is_mp3 = packet is not None and self._container.format.name == "mp3"
+        return is_mp3 and bool(_NOT_SOUND.match(bytes(packet)))
+
+    def _converted(self, frames: Iterator[Any]) -> Iterator[Reals]:
+        """Interleaved floats of one rate and layout, though a broadcast may change both."""
+        form, done = (self.sample_rate, self.channels), 0
+        for (rate, channels, *_), run in itertools.groupby(frames, _form_of):
+            if (rate, channels) != form and done:
+                self.faults.append(conversion_fault(done, (rate, channels), form))
+            resampler: Any = av.AudioResampler("dbl", self._layout, self.sample_rate)
+            try:
+                for gathered in itertools.chain(_gathered(run), [None]):
+                    for frame in resampler.resample(gathered):
+                        count = frame.samples * self.channels
+                        piece = np.frombuffer(frame.planes[0], float, count)
+                        done += frame.samples
+                        yield piece.reshape(-1, self.channels)[:, self._order or slice(None)]
+            except av.FFmpegError as error:
+                raise FileError(f"its sound cannot be converted ({error.strerror})") from error
+
+
+def _open(file: io.FileIO) -> Any:
+    try:
+        return av.open(file, "r", container_options=_CONFINED, metadata_errors="ignore")
+    except (av.FFmpegError, OSError) as error:  # a damaged file can ask for an impossible seek
+        file.seek(4)
+        if file.read(4) == b"ftyp":
+            raise FileError(
+                "its index is missing or damaged, as when a recording or a copy is cut off"
+            ) from error
+        raise FileError(_UNKNOWN_FORMAT) from error
+
+
+def _form_of(frame: Any) -> tuple[int, int, str, str]:
+    layout = frame.layout
+    return frame.sample_rate, layout.nb_channels, layout.name, frame.format.name
+
+
+def _gathered(frames: Iterator[Any]) -> Iterator[Any]:
+    """Long frames made of short ones, since converting has a high cost for each."""
+    queue = av.AudioFifo()
+    for frame in frames:
+        frame.pts = None
+        queue.write(frame)
+        if queue.samples >= _PIECE_FRAMES:
+            yield queue.read()
+    if queue.samples:
+        yield queue.read()
