@@ -57,13 +57,9 @@ class AvDecoder(PieceDecoder):
             frames = self._frames()
             if (first := next(frames, None)) is None:
                 raise FileError("none of its sound can be decoded. It is damaged, or protected")
+            self._describe_channels(first, form)
+            self._describe_samples(first)
             self._resources = resources.pop_all()
-        self.sample_rate, self.channels = form or (first.sample_rate, first.layout.nb_channels)
-        is_kept = self.channels == first.layout.nb_channels
-        self._layout = first.layout if is_kept else av.AudioLayout(f"{self.channels}c")
-        speakers = [channel.name for channel in self._layout.channels]
-        self.channel_mask, self._order = surround.mask(speakers), surround.wav_order(speakers)
-        self._describe_samples(first)
         if self._stated_s and self._stream.duration:
             self.frames = round(self._stream.duration * self._stream.time_base * self.sample_rate)
         self._pieces = self._converted(itertools.chain([first], frames))
@@ -98,6 +94,14 @@ class AvDecoder(PieceDecoder):
                 "Extract another with ffmpeg"
             )
         return main
+
+    def _describe_channels(self, frame: Any, form: tuple[int, int] | None) -> None:
+        self._layout = frame.layout
+        self.sample_rate, self.channels = form or (frame.sample_rate, self._layout.nb_channels)
+        if self.channels != self._layout.nb_channels:
+            self._layout = av.AudioLayout(f"{self.channels} channels")
+        speakers = [channel.name for channel in self._layout.channels]
+        self.channel_mask, self._order = surround.mask(speakers), surround.wav_order(speakers)
 
     def _describe_samples(self, frame: Any) -> None:
         codec, kind = self._stream.codec_context.name, frame.format.packed.name

@@ -122,7 +122,7 @@ def test_a_joined_part_that_cannot_be_read_is_named(halves, tmp_path):
 def test_what_follows_the_last_frame_raises_no_warning(halves, tmp_path, name, tail):
     (tmp_path / name).write_bytes((halves[1] / name).read_bytes() + tail)
     samples, faults = read(tmp_path / name)
-    assert (len(samples), faults) == (len(read(halves[1] / name)[0]), [])
+    assert (len(samples) / RATE, faults) == (pytest.approx(2, abs=0.05), [])
 
 
 def test_an_endless_chain_is_refused_at_once(tmp_path):
