@@ -1,5 +1,6 @@
 """Turns a table in any layout into entries: each value, with all that is said about it."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -140,7 +141,8 @@ def _as_title(title: Label, subject: Subject) -> Label:
         tags -= {"bone", "output"}  # "Air and bone conduction" leaves it to the headings
     if tags & EARS:
         tags -= {"threshold"}  # "Left ear thresholds" does not end a section on bone conduction
-    is_level = subject.with_levels and title.tags & {"input", "db"} and not title.unknown
+    is_headed = title.tags & {"input", "db"} or re.fullmatch(r"[Gg] ?\d+", title.cell.text)
+    is_level = subject.with_levels and is_headed and not title.unknown
     return title._replace(tags=tags, numbers=title.numbers if is_level else ())
 
 

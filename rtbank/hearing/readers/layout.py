@@ -67,6 +67,8 @@ def blocks(text: str, numbered_headings: bool) -> Iterator[Block]:
         elif kind == "values":
             block.headings = block.headings or inherited
             block.rows.append(row)
+    if not block.rows:  # headings over nothing are only text
+        block.titles += map(_title, block.headings)
     yield block
     yield Block(across, titles=comments[::-1])
 
@@ -164,8 +166,11 @@ def _is_detail(row: Row) -> bool:
     first, *others = _texts(row)
     if "summary" in first.tags and not any(row.freqs.values()):
         return True
-    is_key = bool(first.tags & (KEYS | FLAGS)) and not first.ear and not first.numbers
-    return is_key and len(others) == 1 and "frequency" not in first.tags | others[0].tags
+    if len(others) != 1 or first.ear or first.numbers or "frequency" in first.tags | others[0].tags:
+        return False
+    if first.tags & FLAGS:
+        return truth(others[0].cell.text) is not None
+    return bool(first.tags & KEYS and row.cells[0].text)
 
 
 def _is_heading(row: Row) -> bool:
@@ -178,4 +183,6 @@ def _is_heading(row: Row) -> bool:
     is_pair = len(words) == 1 and row.cells[1].text
     if is_pair and (label(row.cells[0]).unknown or value(row.cells[1].text)):
         return False  # as in `Tinnitus,left` and `MPO,110 dB SPL`
+    if len(words) > 1 and all(word.tags & (EARS | TESTS | UNITS) for word in words):
+        return True
     return all(word.tags and not word.unknown for word in words)

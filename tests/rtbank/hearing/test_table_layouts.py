@@ -97,6 +97,9 @@ AUDIOGRAMS = [
     (f"Bone conduction not tested / Hz,R,L / {TWO_COLUMNS}", BOTH, "not tested"),
     (f"# bone conduction was normal / Hz,R,L / {TWO_COLUMNS}", BOTH, "bone conduction was"),
     (f",Air,Bone / Hz,Right,Left / {TWO_COLUMNS}", RIGHT, "bone conduction: 'Bone' (line 1)"),
+    (",Bone,Air / Hz,Left,Right / 500,5,30 / 1000,5,40 / 4000,5,65", RIGHT, "bone"),
+    ("Right,Hz / 30,500 / 40,1000 / NR,4000", "right=500:30,1k:40,4k:NR", ""),
+    (f"Test,Air,Bone vibrator / Hz,Right,Left / {TWO_COLUMNS}", RIGHT, "bone conduction"),
     (f"Hz,Right,Left aided / {TWO_COLUMNS}", RIGHT, "aided"),
     (f"Hz,Right,Masking / {TWO_COLUMNS}", RIGHT, "masking levels"),
     (f"Hz,Rechts LL,Links KL / {TWO_COLUMNS}", RIGHT, "bone"),
@@ -126,6 +129,7 @@ AUDIOGRAMS = [
         for title in ["Lab & Co", "Room,35 dBA", "Calibrated at 94 dB SPL", "Right = O,Left = X"]
     ],
     ("Hz,R,L,Normal (dB HL) / 500,30,25,20 / 1000,40,35,20 / 4000,65,60,20", BOTH, "'Normal"),
+    (f"Hz,R,L / {TWO_COLUMNS} / Type,AC,BC", BOTH, "skipped text: 'Type AC BC'"),
     (f"Tinnitus,left / Hz,R,L / {TWO_COLUMNS}", BOTH, "'Tinnitus left'"),
     (long_table("Ear,Hz,dB,Seen", last="R,4000,65,left early"), BOTH, "'Seen'"),
     (long_table("Ear,Hz,dB,Phone", ",DD45", ",ER-3A") + " / R,2000,5,B71", BOTH, "'B71'"),
