@@ -3,6 +3,7 @@
 import functools
 import inspect
 import json
+import os
 import re
 import types
 import typing
@@ -21,6 +22,7 @@ from rtbank.io.outputs import check_output
 from rtbank.text import counted, printable
 from rtbank_designs import registry
 from rtbank_designs.base import Design
+from rtbank_designs.storage import MAX_FILE_BYTES
 from rtbank_designs.support import shortfalls
 
 _Output = Annotated[
@@ -111,13 +113,30 @@ def _reader(name: str, kind: Any) -> tuple[str, Callable[[str], Any]]:
         metavar, read = _reader(name, typing.get_args(kind)[0])
         return f"{metavar},{metavar},...", lambda text: list(map(read, parsing.items(text)))
     if kind not in (int, float):
-        return "JSON", json.loads
+        return "JSON|FILE", _read_json
     if kind is int and name in ("fraction", "bands_per_octave"):
         return "N", parsing.bands_per_octave
     metavar, unit = _UNITS.get(name.rpartition("_")[2], ("N", parsing.NUMBER))
     return metavar, functools.partial(
         parsing.whole_number if kind is int else parsing.quantity, unit=unit
     )
+
+
+def _read_json(text: str) -> Any:
+    """JSON as it is typed, or from the file that `text` names."""
+    if text.lstrip().startswith(("[", "{")) and not os.path.isfile(text):  # noqa: PTH113
+        return json.loads(text)
+    try:
+        with Path(text).open("rb") as file:
+            content = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise ValueError(f"give JSON, or a file of it. {text}: {error.strerror}") from error
+    if len(content) > MAX_FILE_BYTES:
+        raise ValueError(f"{text} is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+    try:
+        return json.loads(content)  # from bytes, so UTF-16 and byte-order marks are detected
+    except ValueError as error:
+        raise ValueError(f"{text} is not JSON: {error}") from error
 
 
 for _name in registry.designers():

@@ -103,3 +103,8 @@ def test_the_largest_bank_is_still_all_pass():
 def test_refusals(arguments, message):
     with pytest.raises(rtbank.Error, match=message):
         rtbank.design.allpass(**arguments)
+
+
+@pytest.mark.parametrize(("sample_rate", "top_hz"), [(44_100, 19_953), (41_000, 15_849)])
+def test_a_band_that_nyquist_would_cut_short_is_left_out(sample_rate, top_hz):
+    assert round(rtbank.design.allpass(sample_rate=sample_rate).centers_hz[-1]) == top_hz

@@ -8,6 +8,7 @@ import pytest
 
 import rtbank
 from rtbank.design import cascaded
+from rtbank_designs.families.cascaded import fit as fitting
 from tests.support.bank_references import stretched
 from tests.support.signals import decibels, impulse, noise
 
@@ -144,6 +145,7 @@ def test_an_ill_conditioned_least_squares_fit_keeps_its_pole_radius(radius):
 def test_the_nearest_spacing_that_divides_the_rate_is_taken_and_reported():
     design = cascaded(1000, order=1, sample_rate=44_100)
     np.testing.assert_allclose(design.centers_hz, np.arange(23) * 44_100 / 44)
+    assert cascaded(985, order=2, sample_rate=44_100).centers_hz[1] == 44_100 / 45
     assert rtbank.load("uniform-250hz", 44_100).centers_hz[1] == 44_100 / 176
 
 
@@ -178,3 +180,12 @@ def test_a_bank_that_is_not_flat_refuses_to_process():
 def test_an_impossible_specification_is_refused(arguments, message):
     with pytest.raises(rtbank.Error, match=message):
         cascaded(**{"spacing_hz": 1500, **arguments})
+
+
+def test_a_fit_that_slips_past_its_sidelobe_limit_is_refused(monkeypatch):
+    def unbounded(problem, minimax, fit=fitting.fit):
+        return fit(problem._replace(ceilings=None), minimax)
+
+    monkeypatch.setattr(fitting, "fit", unbounded)
+    with pytest.raises(rtbank.DesignError, match=r"attenuation_db=34 is out of reach.* 33\.\d dB"):
+        cascaded(1500, order=2, attenuation_db=34)

@@ -43,3 +43,10 @@ def test_rounding_shows_as_aliasing():
 def test_refusals_name_the_argument(arguments):
     with pytest.raises(rtbank.ArgumentError, match=f"^{next(iter(arguments))} is"):
         rtbank.design.critical(**arguments)
+
+
+def test_the_noise_gain_that_is_limited_is_that_of_the_turned_poles():
+    arguments = {"centers_hz": [2000, 5000, 10_000, 17_000], "max_noise_gain_db": 26}
+    assert rtbank.design.critical(**arguments, maximally_flat=False).figures()["noise_gain_db"] < 26
+    with pytest.raises(rtbank.DesignError, match="past max_noise_gain_db=26"):
+        rtbank.design.critical(**arguments)

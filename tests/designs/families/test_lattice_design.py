@@ -7,6 +7,8 @@ import pytest
 from scipy import signal
 
 import rtbank
+from rtbank_designs.families.lattice import fitting
+from rtbank_designs.families.lattice.filters import Filter
 from tests.support import lee_chung
 from tests.support import subband_references as direct
 from tests.support.signals import decibels, level_db, noise
@@ -131,3 +133,20 @@ def test_an_unstable_design_does_not_run():
     design = dataclasses.replace(rtbank.load("lattice-2-3"), high_reflections=[0.5, -1.0])
     with pytest.raises(rtbank.DesignError, match="unstable"):
         rtbank.Subbands(design)
+
+
+def test_a_ripple_that_hides_between_the_grids_points_is_refused(monkeypatch):
+    def ringing(problem, max_steps, fit=fitting.fit):
+        low, high = fit(problem, max_steps)
+        cosine, zero, pole = np.cos(30.5 * np.pi / 299), 0.9996, 0.9997
+        taps = np.convolve(low.taps, [1, -2 * zero * cosine, zero**2])
+        return Filter(taps, np.array([-2 * pole * cosine / (1 + pole**2), pole**2])), high
+
+    monkeypatch.setattr(fitting, "fit", ringing)
+    with pytest.raises(rtbank.DesignError, match=r"0\.0\d+ on the design grid and 0\.[3-9]"):
+        rtbank.design.lattice(1, 1, low_poles=0, high_poles=0)
+
+
+def test_the_resamplers_grow_with_the_snr_that_is_asked_for():
+    plain = {"low_poles": 0, "high_poles": 0, "filter_delay_samples": 61}
+    assert direct_snr_db(rtbank.design.lattice(2, 1, min_snr_db=72, **plain)) >= 72

@@ -129,3 +129,14 @@ STRETCHED = {"edge_hz": 4000, "interpolation": 2}
 def test_an_impossible_specification_is_refused(designer, first, options, message):
     with pytest.raises(rtbank.Error, match=message):
         designer(first, **options)
+
+
+def test_an_attenuation_that_is_missed_by_a_tenth_of_a_db_is_refused():
+    reached_db = rtbank.design.half_band(11_000, order=4, attenuation_db=18.7).report().stopband_db
+    with pytest.raises(rtbank.DesignError, match=r"reaches 18\.7 dB"):
+        rtbank.design.half_band(11_000, order=4, attenuation_db=reached_db + 0.1)
+
+
+def test_a_crossover_may_be_off_only_by_a_share_of_the_range_that_it_halves():
+    with pytest.raises(rtbank.ArgumentError, match="cannot cross at 1600 Hz"):
+        rtbank.design.masking([1600, 3000, 6000, 12_000])

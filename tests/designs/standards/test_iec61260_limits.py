@@ -10,7 +10,7 @@ from rtbank_designs.standards.iec61260 import assess
 
 G = 10**0.3
 
-# Octaves from the centre, and the gain in dB that classes 1 and 2 allow there: the standard's Table 1.
+# Octaves from the centre, and the gain in dB that classes 1 and 2 allow there.
 LEAST_GAINS = [(1 / 8, -0.5, -0.7), (1 / 4, -0.7, -0.9), (3 / 8, -1.4, -1.7), (1 / 2, -5.3, -5.8)]
 MOST_GAINS = [
     (1 / 4, 0.4, 0.6),

@@ -11,6 +11,7 @@ from scipy import signal
 import rtbank
 from rtbank_designs import registry as families
 from rtbank_designs.fields import layouts
+from rtbank_designs.workbench import polynomials
 from tests.support.signals import impulse, noise
 from tests.support.stored import small_design
 from tests.support.subband_references import lattice_branches
@@ -227,3 +228,21 @@ def test_bands_too_long_for_either_form_leave_only_the_structure(tmp_path):
     design = dataclasses.replace(small_design("cascaded"), period=4096)
     with pytest.raises(rtbank.DesignError, match="the structure, the only form"):
         design.export(tmp_path / "bands.npz", form="ba", dtype="float32")
+
+
+def test_a_band_with_exact_coefficients_is_left_out_if_its_round_off_is_not_sound(tmp_path):
+    bands = [signal.butter(2, hz, "high", fs=48_000, output="sos") for hz in (10, 5000)]
+    bands[0][0, :3] = 1, -2, 1
+    bands = np.float32(bands)
+    design = rtbank.design.from_sos(bands.astype(float), centers_hz=[1000, 10_000])
+    assert design.export(tmp_path / "bands.npz", form="sos", dtype="float32") == [0]
+    x = noise(100_000).astype(np.float32)
+    error = signal.sosfilt(bands[0], x) - signal.sosfilt(bands[0].astype(float), x.astype(float))
+    assert error.std() > 1e-4 * x.std()
+
+
+def test_the_stability_of_a_polynomial_is_that_of_its_roots():
+    denominators = np.c_[np.ones(200), np.random.default_rng(0).uniform(-1, 1, (200, 3))]
+    expected = [np.abs(np.roots(a)).max() < 1 for a in denominators]
+    assert [polynomials.is_stable(a) for a in denominators] == expected
+    assert 20 < sum(expected) < 180

@@ -176,3 +176,28 @@ def test_the_search_takes_a_limit_on_the_snr():
         small_design("lattice").shortest_bits(snr_db=120)
     with pytest.raises(rtbank.ArgumentError, match="no such figure"):
         small_design("allpass").shortest_bits(snr_db=60)
+
+
+def test_loose_limits_still_keep_the_iec_class():
+    design = rtbank.design.fractional_octave(fraction=1, low_hz=1000, high_hz=4000)
+    assert design.quantize(design.shortest_bits(stopband_db=3, ripple_db=3)).report().iec_class == 1
+
+
+def test_a_limit_on_ripple_is_the_limit_on_flatness_too():
+    design = small_design("allpass")
+    rounded = design.quantize(design.shortest_bits(stopband_db=1, ripple_db=3.7))
+    assert 0.5 < rounded.report().flatness_db <= 3.7
+
+
+def test_the_search_does_not_round_a_bands_gain_away():
+    design = rtbank.design.from_sos([[[0.3, 0.3, 0, 1, -0.25, 0]]], centers_hz=[1000])
+    rounded = design.quantize(design.shortest_bits())
+    change_db = decibels(rounded.response(1000) / design.response(1000))
+    assert np.abs(change_db).max() <= design.report().ripple_db + 0.1
+
+
+def test_what_rounding_lost_and_added_has_its_sign():
+    report = small_design("masking").quantize(6).report()
+    loss, before = report.rounding, report.rounding.unrounded
+    assert loss.stopband_lost_db == before.stopband_db - report.stopband_db > 1
+    assert loss.ripple_added_db == report.ripple_db - before.ripple_db > 0

@@ -80,3 +80,11 @@ def test_a_peak_outside_the_passband_does_not_move_the_half_power_points():
     assert report.peak_gain_db > 5
     assert report.half_power_hz[0, 0] == 0
     assert report.half_power_hz[0, 1] == pytest.approx(10_020, abs=30)
+
+
+@pytest.mark.parametrize("scale", [0.98, 1.02])
+def test_flatness_is_the_running_sums_distance_from_0_db_either_way(scale):
+    design = small_design("cascaded")
+    design = dataclasses.replace(design, numerator=scale * design.numerator)
+    sum_db = decibels(np.fft.rfft(rtbank.Bank(design).process(impulse(FRAMES))))
+    assert design.report().flatness_db == pytest.approx(np.abs(sum_db).max(), abs=0.002)

@@ -60,6 +60,16 @@ def test_design_saves_a_usable_bank_and_says_what_it_misses(words, message):
     assert rtbank.load("bank.json").stable
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_json_option_may_name_a_file(encoding, tmp_path):
+    text = json.dumps([[[0.3, 0.3, 0, 1, -0.4, 0]], [[0.7, -0.7, 0, 1, -0.4, 0]]], indent=2)
+    (tmp_path / "[2] bands.json").write_text(text, encoding, newline="\r\n")
+    succeed("design", "from-sos", "--sections", "[2] bands.json", "-o", "read.json")
+    succeed("design", "from-sos", "--sections", text, "-o", "typed.json")
+    assert rtbank.load("read.json") == rtbank.load("typed.json")
+    assert rtbank.load("read.json").band_count == 2
+
+
 def test_a_list_of_frequencies_may_have_units():
     succeed("design", "resonator", "--centers-hz", "500,1k,2kHz", "-o", "b")
     assert rtbank.load("b").centers_hz.tolist() == [0, 500, 1000, 2000]
@@ -109,6 +119,7 @@ def test_long_work_reports_its_progress(work):
         ("design critical --centers-hz 100,200,400,800 -o a", "noise gain of"),
         ("design critical -o absent/a", "no folder"),
         ("design critical", "--output"),
+        ("design masking-tree --tree absent.json -o a", "give JSON, or a file of it"),
         ("design wavelet -o a", "wavelet"),
         ("show critical-61", "Did you mean 'critical-16'"),
         ("show critical-16 --bits many", "like rotations=16,gains=16"),
