@@ -12,7 +12,7 @@ from rtbank.cli import terminal, typed
 from rtbank.loading import load
 from rtbank_designs.base import Design
 from rtbank_designs.contract import Bits
-from rtbank_designs.support import checks, progress
+from rtbank_designs.support import checks, progress, shortfalls
 from rtbank_designs.support.errors import ArgumentError, DesignError
 
 Source = Annotated[
@@ -72,15 +72,18 @@ def showing_progress(description: str) -> Iterator[None]:
 
 
 @contextmanager
-def naming_options(names: Collection[str]) -> Iterator[None]:
-    """Let refusals inside the block name these arguments as the options that they are typed as."""
+def explaining(names: Collection[str]) -> Iterator[None]:
+    """Show what work inside the block missed or refused, with these arguments named as options."""
     try:
-        yield
+        with shortfalls.collect() as missed:
+            yield
     except (ArgumentError, DesignError) as error:
-        raise type(error)(with_options(str(error), names)) from error
+        raise type(error)(_with_options(str(error), names)) from error
+    for message in missed:
+        terminal.warn(_with_options(message, names))
 
 
-def with_options(message: str, names: Collection[str]) -> str:
+def _with_options(message: str, names: Collection[str]) -> str:
     """`message` with these arguments as options. A name such as "bands" may also be a word."""
 
     def as_typed(match: re.Match[str]) -> str:
@@ -106,7 +109,7 @@ def open_design(source: str, sample_rate: str | None) -> Design:
 def chosen_bits(design: Design, text: str | None, **limits_db: float | None) -> Bits | None:
     """The word lengths that `--bits` asks for. `limits_db` are for `Design.shortest_bits`."""
     if text is not None and text.strip().lower() == "auto":
-        with showing_progress("Searching for word lengths"), naming_options(limits_db):
+        with explaining(limits_db), showing_progress("Searching for word lengths"):
             return design.shortest_bits(**limits_db)
     for name, limit_db in limits_db.items():
         if limit_db is not None:

@@ -14,15 +14,17 @@ from numpy.typing import NDArray
 from rtbank_designs import storage
 from rtbank_designs.contract import Bits, Contract
 from rtbank_designs.fields import layouts
-from rtbank_designs.support import checks
+from rtbank_designs.support import checks, shortfalls
 from rtbank_designs.support.atomic import replacing
 from rtbank_designs.support.errors import ArgumentError, DesignError
-from rtbank_designs.workbench import c_header, quantization, sections
+from rtbank_designs.workbench import c_header, measure, quantization, sections
 from rtbank_designs.workbench.quantization import quantize
 
 Form = Literal["structure", "sos", "ba"]
 _FilterForm = Literal["sos", "ba"]
 Arrays = dict[str, NDArray[Any]]
+
+_NOTICEABLE_ERROR_DB = -40.0  # about 0.1 dB in a passband
 
 
 class Contents(NamedTuple):
@@ -78,8 +80,8 @@ def contents(design: Contract, form: Form, bits: Bits | None, dtype: str) -> Con
     if bits is not None:
         design = quantize(design, bits)
     design.require_stable()
-    if form == "structure" and bits is None and not _in_precision(design, precision).stable:
-        raise DesignError(f"this design is unstable with its coefficients in {dtype}. Use float64")
+    if form == "structure" and bits is None and precision != np.float64:
+        _check_precision(design, precision)
     arrays: Arrays = {
         "sample_rate": np.array(design.sample_rate),
         "band_count": np.array(design.band_count),
@@ -125,10 +127,20 @@ def _remedy(design: Contract, form: _FilterForm, dtype: str) -> str:
     return "Export the structure, the only form that holds these bands"
 
 
-def _in_precision(design: Contract, precision: np.dtype[Any]) -> Contract:
+def _check_precision(design: Contract, precision: np.dtype[Any]) -> None:
     names = [name for name, layout in layouts(design).items() if layout.multiplier]
     fields: dict[str, Any] = {n: _cast(np.asarray(getattr(design, n)), precision) for n in names}
-    return design if precision == np.float64 else dataclasses.replace(design, **fields)
+    rounded = dataclasses.replace(design, **fields)
+    if not rounded.stable:
+        raise DesignError(
+            f"this design is unstable with its coefficients in {precision}. Use float64"
+        )
+    if (error_db := measure.response_error_db(rounded, design)) > _NOTICEABLE_ERROR_DB:
+        shortfalls.report(
+            f"dtype={precision} changes a band's response by up to {error_db:.0f} dB relative to "
+            "unit gain. Use float64",
+            stacklevel=5,  # the caller of Design.export
+        )
 
 
 def _structure(design: Contract) -> Arrays:

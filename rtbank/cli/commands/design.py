@@ -15,15 +15,14 @@ import typer
 
 import rtbank
 from rtbank import parsing
-from rtbank.cli import terminal, typed
-from rtbank.cli.design_options import naming_options, showing_progress, with_options
+from rtbank.cli import typed
+from rtbank.cli.design_options import explaining, showing_progress
 from rtbank.cli.options import Force
 from rtbank.io.outputs import check_output
 from rtbank.text import counted, printable
 from rtbank_designs import registry
 from rtbank_designs.base import Design
 from rtbank_designs.storage import MAX_FILE_BYTES
-from rtbank_designs.support import shortfalls
 
 _Output = Annotated[
     Path, typer.Option("--output", "-o", metavar="FILE", help="The design file to write.")
@@ -56,15 +55,9 @@ def _add(designer: Callable[..., Design]) -> None:
 
     def run(output: Path, force: bool, **arguments: Any) -> None:
         check_output(output, force=force)
-        with (
-            showing_progress("Designing"),
-            naming_options(arguments),
-            shortfalls.collect() as missed,
-        ):
+        with explaining(arguments), showing_progress("Designing"):
             design = designer(**arguments)
         design.save(output)
-        for message in missed:
-            terminal.warn(with_options(message, arguments))
         bands = counted(design.band_count, "band")
         print(f"{printable(output)}: {design.family}, {bands} at {design.sample_rate} Hz")
 

@@ -53,7 +53,7 @@ def command(
     lengths = design_options.chosen_bits(
         design, bits, stopband_db=stopband_db, ripple_db=ripple_db, error_db=error_db, snr_db=snr_db
     )
-    with design_options.showing_progress("Exporting"):
+    with design_options.explaining(["dtype"]), design_options.showing_progress("Exporting"):
         if output is None or printing:
             arrays, description, left_out = contents(design, form, lengths, dtype)
         else:

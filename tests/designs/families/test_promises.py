@@ -11,6 +11,7 @@ from scipy import signal
 
 import rtbank
 from rtbank.design import allpass, cascaded, cosine, critical, lattice, masking, masking_tree
+from rtbank_designs.families.lattice import fitting
 from rtbank_designs.support.shortfalls import DesignWarning
 from tests.support.signals import decibels, impulse, noise
 from tests.support.subband_references import lattice_branches
@@ -137,6 +138,15 @@ def test_a_selective_lattice_does_not_peak_in_its_crossover():
     assert min(reached_db) >= 55
     assert peak_db <= 1
     assert design.report().half_power_hz[[0, 1], [0, 1]].tolist() == [0, 24_000]
+
+
+def test_a_peak_that_cannot_be_bounded_is_said_and_the_design_is_kept(monkeypatch):
+    def unbounded_only(problem, max_steps, fit=fitting.fit):
+        return fit(problem, 1 if problem.max_gain else max_steps)
+
+    monkeypatch.setattr(fitting, "fit", unbounded_only)
+    design, said = warned(lattice, r"peaks at \+([\d.]+) dB", 1, 1, stopband_db=55)
+    assert filters_db(design)[2] == pytest.approx(float(said[1]), abs=0.06)
 
 
 def test_an_unmasked_image_in_a_tree_of_given_orders_is_said():

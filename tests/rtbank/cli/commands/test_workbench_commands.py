@@ -34,8 +34,11 @@ def as_flags(arguments):
 
 @every_family
 def test_design_makes_from_flags_what_python_makes(family):
-    expected = getattr(rtbank.design, family)(**small_design(family).spec["arguments"])
-    outcome = succeed("design", family, *as_flags(expected.spec["arguments"]), "-o", "bank.json")
+    spec = small_design(family).spec
+    expected = getattr(rtbank.design, spec["designer"])(**spec["arguments"])
+    outcome = succeed(
+        "design", spec["designer"], *as_flags(expected.spec["arguments"]), "-o", "bank.json"
+    )
     assert outcome.stdout.startswith(f"bank.json: {family}, {expected.band_count} bands")
     made = rtbank.load("bank.json")
     assert (made, made.spec) == (expected, expected.spec)
@@ -182,6 +185,14 @@ def test_export_saves_a_rounded_design_and_names_the_bands_it_leaves_out():
     assert "bands 0, 1, 2" in outcome.stderr
 
 
+def test_export_says_when_single_precision_moves_the_bands():
+    words = "export", "butterworth-third-octave", "-o", "a.npz", "--force"
+    stderr = succeed(*words, "--dtype", "float32").stderr
+    assert stderr.startswith("rtbank: warning: --dtype=float32 changes a band's response by")
+    assert not succeed(*words).stderr
+    assert not succeed("export", "masking-9", "--dtype", "float32").stderr
+
+
 def test_show_draws_an_unstable_design_under_any_file_name(tmp_path):
     small_design("resonator").save("$x_{$.json")
     assert "unstable" in succeed("show", "$x_{$.json", "--bits", 3, "--plot", "a.png").stderr
@@ -197,7 +208,9 @@ def test_the_plot_holds_the_designs_responses_poles_and_zeros(family):
     np.testing.assert_allclose(10 ** (levels_db / 20), expected, atol=1e-9)
     assert len(delay.lines) == design.band_count
     freqs_hz, delays_ms = delay.lines[-1].get_data()
-    np.testing.assert_allclose(48 * delays_ms, design.group_delay_samples(freqs_hz)[:, -1], 1e-5)
+    np.testing.assert_allclose(
+        design.sample_rate / 1000 * delays_ms, design.group_delay_samples(freqs_hz)[:, -1], 1e-5
+    )
     drawn = {line.get_label().split()[0]: line.get_xydata() @ [1, 1j] for line in plane.lines}
     np.testing.assert_array_equal(drawn["Poles"], design.poles())
     assert len(drawn["Zeros"]) > 0
