@@ -57,6 +57,7 @@ def _add(designer: Callable[..., Design]) -> None:
         check_output(output, force=force)
         with explaining(arguments), showing_progress("Designing"):
             design = designer(**arguments)
+        check_output(output, force=force)  # one may have appeared meanwhile
         design.save(output)
         bands = counted(design.band_count, "band")
         print(f"{printable(output)}: {design.family}, {bands} at {design.sample_rate} Hz")

@@ -57,6 +57,7 @@ def command(
         if output is None or printing:
             arrays, description, left_out = contents(design, form, lengths, dtype)
         else:
+            check_output(output, force=force)  # one may have appeared meanwhile
             left_out = design.export(output, form=form, bits=lengths, dtype=dtype, name=name)
     if printing:
         sys.stdout.write(c_header.text(prefix, arrays, description))

@@ -41,7 +41,9 @@ def command(
         from rtbank.plots.design import design_figure
 
         with design_options.showing_progress("Drawing"):
-            plots.save(design_figure(design, title=bank), plot)
+            figure = design_figure(design, title=bank)
+            plots.check_path(plot, force=force)  # one may have appeared meanwhile
+            plots.save(figure, plot)
     print(json.dumps(report.as_dict()) if output_format == "json" else report)
     if not report.stable:
         terminal.warn("the rounded design is unstable and cannot be run. Try --bits auto")

@@ -120,7 +120,7 @@ def _period(spacing_hz: float, sample_rate: int) -> int:
 def _preset(spacing_hz: int, **options: Any) -> Preset:
     def make(sample_rate: int) -> CascadedDesign:
         # An odd period has no band at half the rate, and its top sidelobe is 6 dB higher.
-        period = 2 * round(sample_rate / 2 / spacing_hz)
+        period = 2 * max(round(sample_rate / 2 / spacing_hz), 1)
         return cascaded(sample_rate / period, sample_rate=sample_rate, **options)
 
     return Preset(f"Cascaded resonators every {spacing_hz} Hz; any merge is flat", make)

@@ -148,6 +148,21 @@ def test_files_are_replaced_only_with_force():
     assert rtbank.load("a.json").band_count == 16
 
 
+@pytest.mark.parametrize(
+    "words",
+    [
+        "design allpass -o late.json",
+        "show allpass-third-octave --plot late.png",
+        "export allpass-third-octave --bits auto -o late.h",
+    ],
+)
+def test_a_file_that_appears_during_the_work_is_not_replaced(words, tmp_path, monkeypatch):
+    late = tmp_path / words.split()[-1]
+    monkeypatch.setattr(progress, "report", lambda stage, fraction: late.write_text("theirs"))
+    assert "--force" in run(*words.split()).error
+    assert late.read_text() == "theirs"
+
+
 def test_show_prints_the_figures_that_python_gives():
     report = rtbank.load("octave", 44_100).report()
     assert succeed("show", "octave", "--sample-rate", "44.1k").stdout == f"{report}\n"
