@@ -1,5 +1,6 @@
 """The design file: versioned JSON that holds numbers only and is validated on loading."""
 
+import dataclasses
 import json
 import os
 from pathlib import Path
@@ -33,6 +34,9 @@ def save(design: Contract, path: str | os.PathLike[str]) -> None:
         "spec": dict(design.spec),
     }
     fields = {name: _encode(getattr(design, name)) for name in layouts(design)}
+    for name, default in _defaults(design).items():
+        if fields[name] == default:
+            del fields[name]
     text = f'{{\n{_lines(header, 2)},\n  "coefficients": {{\n{_lines(fields, 4)}\n  }}\n}}\n'
     if len(text) > MAX_FILE_BYTES:
         raise DesignError(f"cannot save this design: it is past the limit of {_LIMIT} for a file")
@@ -51,6 +55,15 @@ def load(path: str | os.PathLike[str]) -> Contract:
         return _decode(_parse(content))
     except Error as error:
         raise DesignError(f"cannot load the design {path}: {error}") from error
+
+
+def _defaults(design: Contract | type[Contract]) -> dict[str, Any]:
+    """The stored fields that a file may leave out. Their defaults are what older files mean."""
+    return {
+        field.name: field.default
+        for field in dataclasses.fields(design)
+        if field.name in layouts(design) and field.default is not dataclasses.MISSING
+    }
 
 
 def _lines(values: dict[str, Any], indent: int) -> str:
@@ -99,7 +112,7 @@ def _decode(document: dict[str, Any]) -> Contract:
         )
     try:
         design_class = registry.get(_member(document, "family", str)).design
-        fields = _member(document, "coefficients", dict)
+        fields = _defaults(design_class) | _member(document, "coefficients", dict)
         design = design_class(
             sample_rate=_member(document, "sample_rate", object),
             spec=_spec(document),

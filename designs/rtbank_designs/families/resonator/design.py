@@ -1,12 +1,13 @@
 """The coefficient set of a resonator bank: a mother loop, and one window over it for each band."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from rtbank_designs.families.resonator import tiers
+from rtbank_designs.families.resonator import skirts
 from rtbank_designs.families.shared import loop
 from rtbank_designs.families.shared.loop_bank import LoopBank
 from rtbank_designs.fields import stored
@@ -34,6 +35,8 @@ class ResonatorDesign(LoopBank):
     """Without the signs, which alternate from one `SYMMETRIC` output to the next."""
     band_centers_hz: Reals = stored(float, "bands")
     band_edges_hz: Reals = stored(float, "bands", 2)
+    steep_merges: bool = field(default=False, metadata=stored(bool).metadata)
+    """Whether merged windows are corrected by `skirts`, as the bands' own windows were."""
 
     def _validate(self) -> None:
         count = checks.integer("the number of resonators", len(self.gains), 1, loop.MAX_RESONATORS)
@@ -124,6 +127,9 @@ class ResonatorDesign(LoopBank):
         else:
             window[: width // 2] = self.windows[first, : width // 2]
             window[len(window) - width // 2 :] = self.windows[last, width - width // 2 :]
+            if self.steep_merges:
+                rows = skirts.moments(self.resonator_angles, self.gains.real, low, len(window))
+                window = skirts.steep_merge(window, rows)
         resonators = np.arange(low, high + width)
         if self.error_share == SYMMETRIC:
             window[1 - (width - 1) // 2 % 2 :: 2] *= -1  # in phase at the lowest centre

@@ -138,12 +138,13 @@ def amplitudes(
 
 
 def minimise_last(
-    rows: Reals, limits: Reals, bounds: Sequence[tuple[float | None, float | None]]
+    rows: Reals, limits: Reals, bounds: Sequence[tuple[float | None, float | None]], zeros: Reals | None = None
 ) -> Reals:
-    """The x within `bounds`, with rows @ x <= limits, whose last entry is least."""
+    """The x within `bounds`, with rows @ x <= limits and zeros @ x = 0, whose last is least."""
     from scipy.optimize import linprog
 
-    result = linprog(np.eye(len(bounds))[-1], A_ub=rows, b_ub=limits, bounds=bounds)
+    zeros = rows[:0] if zeros is None else zeros
+    result = linprog(np.eye(len(bounds))[-1], rows, limits, zeros, np.zeros(len(zeros)), bounds)
     if result.x is None or not result.success:
         raise DesignError(
             "no window meets these limits. Use more window_weights or fewer unity_weights, "
