@@ -13,7 +13,6 @@ PASS_OCTAVES, MOST_LOSS_DB = [0, 1 / 8, 1 / 4, 3 / 8, 1 / 2], [0.4, 0.5, 0.7, 1.
 STOP_OCTAVES, LEAST_LOSS_DB = [1 / 2, 1, 2, 3, 4], [1.2, 16.6, 40.5, 60, 70]
 
 
-
 def corners(octaves, fraction):
     return 1 + (G ** np.array(octaves) - 1) * (G ** (0.5 / fraction) - 1) / (G**0.5 - 1)
 
@@ -118,7 +117,9 @@ def test_every_merge_of_third_octaves_is_flat():
 def test_a_bank_that_a_release_saved_keeps_its_windows_and_merges():
     design = rtbank.load(VERSION_1 / "fractional-octave.json")
     gains_db = decibels(design.response([600, 3500], [[1], [1, 2], [0, 1, 2]]))
-    np.testing.assert_allclose(gains_db, [[-0.136, -0.079, -0.026], [-68.465, -59.116, -62.001]], atol=1e-3)
+    np.testing.assert_allclose(
+        gains_db, [[-0.136, -0.079, -0.026], [-68.465, -59.116, -62.001]], atol=1e-3
+    )
 
 
 @pytest.mark.parametrize("band", [0, 17, 30])

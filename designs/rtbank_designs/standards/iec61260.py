@@ -104,6 +104,12 @@ def breakpoints(fraction: int) -> Reals:
     return np.union1d(ratios, 1 / ratios)
 
 
+def corner_ratios(center_hz: float, fraction: int, nyquist_hz: float) -> Reals:
+    """The `breakpoints` under Nyquist, and Nyquist itself, where the mask is cut off."""
+    corners, highest = breakpoints(fraction), nyquist_hz / center_hz * (1 - 1e-9)
+    return np.append(corners[corners < highest], highest)
+
+
 def mask_db(ratios: Reals, fraction: int, performance_class: int = 1) -> tuple[Reals, Reals]:
     """The least and greatest gain allowed at these ratios of frequency to centre."""
     limits = _LIMITS[performance_class]
@@ -127,8 +133,8 @@ def band_meets_class_1(
     response: Callable[[Reals], Weights], center_hz: float, fraction: int, nyquist_hz: float
 ) -> bool:
     """Whether one band, of which `response(freqs_hz)` gives the gain, keeps mask and bandwidth."""
-    even, corners = check_ratios(center_hz, fraction, nyquist_hz), breakpoints(fraction)
-    ratios = np.r_[even, corners[corners * center_hz < nyquist_hz], 1]
+    even = check_ratios(center_hz, fraction, nyquist_hz)
+    ratios = np.r_[even, corner_ratios(center_hz, fraction, nyquist_hz), 1]
     power = np.abs(response(center_hz * ratios)) ** 2
     power /= power[-1]
     least, most = (10 ** (db / 10) for db in mask_db(ratios, fraction))
@@ -148,8 +154,7 @@ def assess(design: Bands, response: Callable[[Reals], Weights] | None = None) ->
         return None
     nyquist_hz = design.sample_rate / 2
     even = centers[0] * check_ratios(centers[0], fraction, nyquist_hz)
-    corners = np.outer(centers, breakpoints(fraction)).ravel()
-    freqs = np.r_[even, corners[corners < nyquist_hz]]
+    freqs = np.concatenate([even, *(c * corner_ratios(c, fraction, nyquist_hz) for c in centers)])
     power = np.abs((response or design.response)(np.r_[centers, freqs])) ** 2
     power = power[len(centers) :] / np.maximum(np.diagonal(power), 1e-30)
     gain_db = 10 * np.log10(np.maximum(power, 1e-30))

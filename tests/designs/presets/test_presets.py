@@ -24,8 +24,9 @@ def test_a_preset_is_stable_and_survives_saving_unchanged(name, sample_rate, tmp
     assert (tmp_path / "saved.json").read_text() == shipped_text
 
 
-@every_preset
+@pytest.mark.parametrize("name", [name for name in rtbank.presets() if name != "24th-octave"])
 def test_a_preset_regenerates_from_its_specification(name):
+    """The finest takes seconds; `make presets ARGS=--check` does it too."""
     made = presets.catalogue()[name].make(48_000)
     assert regeneration.difference_db(made, rtbank.load(name)) <= -100
 

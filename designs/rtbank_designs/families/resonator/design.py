@@ -6,8 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from rtbank_designs.families.resonator import tiers
-from rtbank_designs.families.resonator import skirts
+from rtbank_designs.families.resonator import skirts, tiers
 from rtbank_designs.families.shared import loop
 from rtbank_designs.families.shared.loop_bank import LoopBank
 from rtbank_designs.fields import stored

@@ -19,6 +19,7 @@ _RESONATORS_PER_BAND = 3
 _WIDTH = 5  # three weights miss the mask; seven add under 1 dB of margin
 _FITTED_BANDS = (0, 1, 2, 3, 4, 6, 9, 14, 22, 40, 80)  # counted from the nearer end
 _FITTED_STEPS = 40
+_HIGHEST_ANGLE = 0.984 * np.pi
 _FAR_STOPBAND_DB = -85.0  # from two octaves out, for thirds and finer
 _STOP_DB_PER_PASS_DB = 10.0
 _BANDWIDTH_ERROR_DB = 0.05
@@ -99,7 +100,7 @@ def _windows(mother: ResonatorDesign, starts: Integers, fraction: int) -> Reals:
 def _geometric_bank(lowest_hz: float, step: float, used: int, sample_rate: int) -> ResonatorDesign:
     """DC and a geometric series. Nyquist gets a resonator if a zero would leave a long gap.
 
-    One just under Nyquist is left out, unless it is among the first `used`, which windows need.
+    One very near Nyquist is left out, or moved down if it is among the `used` ones, under a window.
     """
     nyquist_hz = sample_rate / 2
     steps = np.log(nyquist_hz / lowest_hz) / np.log(step)
@@ -108,9 +109,11 @@ def _geometric_bank(lowest_hz: float, step: float, used: int, sample_rate: int) 
             f"this bank needs {steps:.0f} resonators and the limit is {loop.MAX_RESONATORS}. "
             "Raise low_hz or use fewer bands per octave"
         )
-    last = max(int(steps - 0.25), min(used - 2, int(steps - 0.01)))
+    clear = int(steps - 0.25)
+    last = max(clear, used - 2)
     series = np.pi * lowest_hz / nyquist_hz * step ** np.arange(last + 1)
-    angles = np.r_[0, series, [np.pi] * int(steps - last > 0.7)]
+    series[clear + 1 :] = np.minimum(series[clear + 1 :], _HIGHEST_ANGLE)
+    angles = np.r_[0, series, [np.pi] * int(steps - last > 0.75)]
     angles, zeros = _continued_to_dc(angles, step)
     return mother_bank(angles, unit_gains(angles, zeros), SYMMETRIC, zeros, sample_rate)
 
@@ -172,8 +175,7 @@ def _widest_margin(mother: ResonatorDesign, start: int, fraction: int) -> tuple[
     is_peak = np.where(at_ends, steps % 4 == 0, steps % per_gap == per_gap // 2)
     is_checked = at_ends | (np.abs(steps) < _BANDS_CHECKED * iec61260.POINTS_PER_BAND)
     close, far = even[is_close], even[is_peak & is_checked & ~is_close]
-    corners = iec61260.breakpoints(fraction)
-    ratios = np.r_[close, far, corners[corners * center_hz < nyquist_hz]]
+    ratios = np.r_[close, far, iec61260.corner_ratios(center_hz, fraction, nyquist_hz)]
     parts = amplitudes(mother, start, _WIDTH, center_hz * ratios)
     least, most = (10 ** (db / 20) for db in iec61260.mask_db(ratios, fraction))
     if fraction >= 3 and start > 1:

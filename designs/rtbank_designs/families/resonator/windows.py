@@ -138,7 +138,10 @@ def amplitudes(
 
 
 def minimise_last(
-    rows: Reals, limits: Reals, bounds: Sequence[tuple[float | None, float | None]], zeros: Reals | None = None
+    rows: Reals,
+    limits: Reals,
+    bounds: Sequence[tuple[float | None, float | None]],
+    zeros: Reals | None = None,
 ) -> Reals:
     """The x within `bounds`, with rows @ x <= limits and zeros @ x = 0, whose last is least."""
     from scipy.optimize import linprog
