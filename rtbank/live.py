@@ -1,32 +1,32 @@
 """A processor on an audio device. The audio thread runs native code only."""
 
-import atexit
 import threading
 import time
-from typing import Any, NamedTuple, Self
+from collections.abc import Iterator
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from rtbank.io import devices
+from rtbank.io import devices, stream
+from rtbank.io.devices import Device
+from rtbank.io.keeper import STALL_S as STALL_S
+from rtbank.io.keeper import Gap, Keeper
 from rtbank.processor import Processor
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
-from rtbank_designs.support.errors import BusyError, DeviceError
+from rtbank_designs.support.errors import ArgumentError, BusyError, DeviceError
 from rtbank_kernels.engine import callback
 from rtbank_kernels.native.handover import Ring
 
-STALL_S = 2.0
-"""A device that delivers nothing for this long has gone."""
+SILENCE_S = 2.0
+"""Input that is exactly zero for this long from the start is no microphone's."""
 
 _MAX_BLOCK_SIZE = 65_536
 _MAX_CAPTURE_S = 600
+_ONE_EAR = {("left",): [0, -1], ("right",): [-1, 0]}
 
-_held: list["Live"] = []  # PortAudio has raw pointers into these, so they must not be collected
 
-
-class Stats(NamedTuple):
-    """Counts since the stream started. Loads are the callback's time as a share of its period."""
-
+class _Counts(NamedTuple):
     frames: int
     xruns: int
     """Blocks before which the device lost input or ran out of output. Raise `block_size`."""
@@ -42,11 +42,21 @@ class Stats(NamedTuple):
     """Frames lost because `read_input` was called too seldom."""
 
 
+class Stats(_Counts):
+    """Counts since the stream started. Loads are the callback's time as a share of its period."""
+
+    recoveries: int = 0
+    """Times that the stream was reopened: after a failed start, a failure or a backlog."""
+    gap_s: float = 0.0
+    """The input lost to those, in all."""
+
+
 class Live:
     """Runs `processor` on a device, from `start` to `stop` or as a context manager.
 
     A processor that only listens opens an input; any other opens an input and an output. Its
-    settings and readings can be used from any thread meanwhile.
+    settings and readings can be used from any thread meanwhile. A stream that dies or falls behind
+    is reopened, which `stats` counts and `gaps` locates.
 
     Parameters
     ----------
@@ -59,7 +69,7 @@ class Live:
     latency
         "low", "high" or seconds: how much the host buffers.
     capture_s
-        Keep up to this much input for `read_input`.
+        Keep up to this much input for `read_input` and `blocks`.
     fade_in_s
         Raise the output from silence over this time.
     """
@@ -78,25 +88,26 @@ class Live:
             raise checks.refuse("processor", processor, "an rtbank processor, such as a Meter")
         self.processor = processor
         self.block_size = checks.integer("block_size", block_size, 0, _MAX_BLOCK_SIZE)
-        self._latency = (
-            latency if latency in ("low", "high") else checks.number("latency", latency, 0, 10)
-        )
+        if latency not in ("low", "high"):
+            latency = checks.number("latency", latency, 0, 10)
         capture_s = checks.number("capture_s", capture_s, 0, _MAX_CAPTURE_S)
         fade_in_frames = round(checks.number("fade_in_s", fade_in_s, 0, 60) * processor.sample_rate)
-        self._output_channels = processor.output_channels if processor.makes_audio else 0
         entry = processor.entry().kernel
-        self.input_device, self.output_device = devices.choose(
-            device, processor.channels, self._output_channels
-        )
-        self._capture = Ring(round(capture_s * processor.sample_rate), processor.channels)
+        outputs = list(range(processor.output_channels if processor.makes_audio else 0))
+        self._routes = devices.routes(device, processor.channels, len(outputs))
+        stereo = [r for r in self._routes if r.sink and r.sink.output_channels > 1]
+        if self._routes[0] in stereo and processor.output_ears in _ONE_EAR:
+            self._routes, outputs = stereo, _ONE_EAR[processor.output_ears]
+        capture = Ring(round(capture_s * processor.sample_rate), processor.channels)
+        self._captures = capture_s > 0
         self._callback = callback.Callback(
-            entry, processor.channels, self._output_channels, self._capture, fade_in_frames
+            entry, processor.channels, outputs, capture, fade_in_frames
         )
-        self.latency_s = 0.0
-        """What the host reports for input and output together, once started."""
-        self._stream: Any = None
-        self._clock_origin = time.perf_counter(), callback.read_ticks()
-        self._progress = 0, 0.0
+        self._request = stream.Request(
+            self._callback, processor.sample_rate, self.block_size, latency
+        )
+        self._keeper = Keeper(self._routes, self._request)
+        self._forget_input()
 
     def __enter__(self) -> Self:
         self.start()
@@ -105,127 +116,151 @@ class Live:
     def __exit__(self, *exception: object) -> None:
         self.stop()
 
+    @property
+    def input_device(self) -> Device:
+        """The input. `start` may move to the same device on another host API."""
+        return self._keeper.route.source
+
+    @property
+    def output_device(self) -> Device | None:
+        """The output, unless the processor only listens."""
+        return self._keeper.route.sink
+
+    @property
+    def latency_s(self) -> float:
+        """The host's present delay, of input and output together, once started."""
+        return self._keeper.latency_s
+
+    @property
+    def gaps(self) -> tuple[Gap, ...]:
+        """Where input was lost to a recovery: `frame`, `duration_s` and `cause` of each."""
+        return self._keeper.gaps
+
+    @property
+    def silent(self) -> bool:
+        """True if `SILENCE_S` or more has come, all exactly zero, as from a muted microphone."""
+        frames, nonzero = self._callback.counts[[callback.FRAMES, callback.NONZERO_SAMPLES]]
+        return bool(frames >= SILENCE_S * self.processor.sample_rate and not nonzero)
+
     def start(self) -> None:
-        """Open the device and start the stream."""
-        if self._stream is not None:
+        """Open the device, and return once audio flows. The counts and the capture start afresh."""
+        if self._keeper.running:
             raise BusyError("this stream is already running; stop it first")
-        self.processor.claim()
+        self.stop()  # which Ctrl-C may have left to finish by itself
         try:
-            self._callback.reset()
-            self._stream = self._open()
+            self._keeper = Keeper(self._routes, self._request)
+            self._keeper.start(self._prepare)
         except BaseException:
-            self.processor.release()
+            self.stop()
             raise
-        _held.append(self)
-        self._progress = 0, time.monotonic()
 
     def stop(self) -> None:
         """Close the device. The processor keeps its state and readings."""
-        stream, self._stream = self._stream, None
-        if stream is None:
-            return
-        lost = not stream.active
-        # Closing a device that has gone can block for minutes.
-        closer = threading.Thread(target=stream.close, daemon=True)
-        try:
-            closer.start()
-            closer.join(STALL_S)
-        except RuntimeError:  # no new thread while the interpreter exits
-            stream.close()
-        if lost or closer.is_alive():
-            # PortAudio 19.6 aborts the process if it shuts down after its JACK server has.
-            atexit.unregister(devices.portaudio()._exit_handler)
-        if not closer.is_alive():
-            _held.remove(self)
-        self.processor.release()
+        self._keeper.stop()
 
-    def check(self) -> None:
-        """Raise `DeviceError` if the stream has ended or stalled. Call it now and then."""
-        if self._stream is None:
+    def check(self, *, wait: bool = False) -> None:
+        """Raise `DeviceError` if the device has gone, or what the processor has to report.
+
+        Call it now and then. With `wait`, it returns only when the device has delivered more.
+        """
+        if not self._keeper.running:
             raise DeviceError("the stream is not running; start it first")
-        frames, now = int(self._callback.counts[callback.FRAMES]), time.monotonic()
-        if frames != self._progress[0]:
-            self._progress = frames, now
-        patience_s = STALL_S + self.latency_s + self.block_size / self.processor.sample_rate
-        if not self._stream.active or now - self._progress[1] > patience_s:
-            raise DeviceError(
-                f"{devices.describe(self.input_device, self.output_device)} has stopped "
-                "delivering audio. Check that it is connected, then start again"
-            )
+        if wait:
+            self._keeper.wait_for_audio()
+        self._raise_failure()
 
-    def read_input(self) -> Reals:
-        """The input since the last call, float32 (frames, channels). It needs `capture_s`."""
-        return self._capture.pop()
+    def read_input(self, *, fill_gaps: bool = False) -> Reals:
+        """The input since the last call, float32 (frames, channels). It needs `capture_s`.
+
+        With `fill_gaps`, silence stands for what a recovery lost, so a recording keeps time.
+        """
+        self._collect()
+        samples = self._take(len(self._unread))
+        if fill_gaps:
+            first = self._frames_read - len(samples)
+            for frame, lost_s in sorted(self._keeper.capture_gaps.copy().items(), reverse=True):
+                if first <= frame < self._frames_read:
+                    lost_s = min(lost_s, _MAX_CAPTURE_S)
+                    places = np.full(round(lost_s * self.processor.sample_rate), frame - first)
+                    samples = np.insert(samples, places, 0, axis=0)
+        return samples
+
+    def blocks(self, frames: int) -> Iterator[Reals]:
+        """The input in float32 blocks of (frames, channels), as it comes, until `stop`.
+
+        It needs `capture_s`, which is how far the loop may fall behind before input is lost. It
+        raises what `check` would.
+        """
+        rate = self.processor.sample_rate
+        frames = checks.integer("frames", frames, 1, _MAX_CAPTURE_S * rate)
+        if not self._captures:
+            raise ArgumentError("blocks needs a capture. Make the stream with Live(capture_s=1)")
+        if not self.stats.frames:
+            self.check()
+        return self._blocks(frames)
 
     @property
     def stats(self) -> Stats:
         """What has happened so far."""
-        frames, xruns, clipped_samples, busy_ticks = self._callback.counts.tolist()
-        began_s, began_ticks = self._clock_origin
-        tick_s = (time.perf_counter() - began_s) / max(callback.read_ticks() - began_ticks, 1)
+        counts, tick_s = self._callback.counts.tolist(), self._callback.tick_s
+        frames = counts[callback.FRAMES]
         callbacks = np.cumsum(self._callback.histogram)
         bins = np.searchsorted(callbacks, [0.999 * callbacks[-1], callbacks[-1]])
         slowest = (2 ** ((bins + 1) / callback.BINS_PER_OCTAVE) - 1) * (frames > 0)
-        loads = np.r_[busy_ticks / max(frames, 1), slowest] * tick_s * self.processor.sample_rate
-        load, load_999, peak_load = loads.tolist()
-        return Stats(
+        ticks_per_frame = np.r_[counts[callback.BUSY_TICKS] / max(frames, 1), slowest]
+        load, load_999, peak_load = (ticks_per_frame * tick_s * self.processor.sample_rate).tolist()
+        stats = Stats(
             frames=frames,
-            xruns=xruns,
+            xruns=counts[callback.XRUNS],
             load=load,
             load_999=load_999,
             peak_load=peak_load,
-            clipped_samples=clipped_samples,
+            clipped_samples=counts[callback.CLIPPED_SAMPLES],
             invalid_samples=self.processor.invalid_samples,
-            dropped_capture_frames=self._capture.dropped_frames,
+            dropped_capture_frames=self._callback.capture.dropped_frames,
         )
+        stats.recoveries = self._keeper.recoveries
+        stats.gap_s = float(sum(gap.duration_s for gap in self.gaps))
+        return stats
 
-    def _open(self) -> Any:
-        sounddevice, rate = devices.portaudio(), self.processor.sample_rate
-        source, sink = self.input_device, self.output_device
-        device = (source.index, sink.index) if sink else source.index
-        own_rate = devices.usable_sample_rate(
-            device, self.processor.channels, self._output_channels, rate
-        )
-        if own_rate != rate:
+    def _prepare(self, while_held: "threading.Lock") -> None:
+        self.processor.claim(while_held)
+        self._callback.reset()
+        self._forget_input()
+        rate = self.processor.sample_rate
+        if (own_rate := stream.accepted_rate(self._routes, self._request)) != rate:
             raise DeviceError(
-                f"{devices.describe(source, sink)} refuses {rate} Hz and runs at {own_rate} Hz. "
+                f"{self._routes[0]} refuses {rate} Hz and runs at {own_rate} Hz. "
                 f"Make the processor for that rate, as in rtbank.load(name, sample_rate={own_rate})"
             )
-        stream = None
-        try:
-            stream = sounddevice._StreamBase(
-                "duplex" if sink else "input",
-                samplerate=rate,
-                blocksize=self.block_size,
-                device=device,
-                channels=(self.processor.channels, self._output_channels)
-                if sink
-                else self.processor.channels,
-                dtype="float32",
-                latency=self._latency,
-                callback=self._callback.address,
-                userdata=sounddevice._ffi.cast("void *", self._callback.user_data),
-                wrap_callback=None,
-            )
-            stream.start()
-        except BaseException as error:
-            if stream is not None:
-                stream.close()
-            if not isinstance(error, sounddevice.PortAudioError):
-                raise
-            raise DeviceError(
-                f"cannot open {devices.describe(source, sink)}: {error.args[0]}. Close other "
-                "programs that use it, or choose another from `rtbank devices`"
-            ) from error
-        # For a JACK port with no latency of its own, PortAudio's unsigned sum wraps round to a day.
-        self.latency_s = sum(
-            t if t < 60 else self.block_size / rate for t in np.r_[stream.latency].tolist()
-        )
-        atexit.unregister(_stop_all)
-        atexit.register(_stop_all)  # after sounddevice's own handler, so that it runs before it
-        return stream
 
+    def _raise_failure(self) -> None:
+        self.processor.check()
+        if self._keeper.failure:
+            raise self._keeper.failure.with_traceback(None)
 
-def _stop_all() -> None:
-    for live in list(_held):
-        live.stop()
+    def _blocks(self, frames: int) -> Iterator[Reals]:
+        while True:
+            ended = not self._keeper.running or self._keeper.failure
+            if len(self._unread) < frames:
+                self._collect()
+            if (lacking := frames - len(self._unread)) <= 0:
+                self.processor.check()
+                yield self._take(frames)
+            elif ended:
+                self._raise_failure()
+                return
+            else:
+                time.sleep(min(max(lacking / self.processor.sample_rate / 2, 0.001), 0.05))
+
+    def _forget_input(self) -> None:
+        self._unread: Reals = np.empty((0, self.processor.channels), np.float32)
+        self._frames_read = 0
+
+    def _collect(self) -> None:
+        self._unread = np.concatenate([self._unread, self._callback.capture.pop()])
+
+    def _take(self, frames: int) -> Reals:
+        taken, self._unread = self._unread[:frames], self._unread[frames:]
+        self._frames_read += frames
+        return taken

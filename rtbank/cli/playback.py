@@ -8,9 +8,10 @@ from typer import Argument, BadParameter, Option
 
 from rtbank import parsing
 from rtbank.cli import run_device, terminal, typed
+from rtbank.io import devices
 from rtbank.view.controls import Controls
 from rtbank_designs.support import checks
-from rtbank_designs.support.errors import ArgumentError
+from rtbank_designs.support.errors import ArgumentError, DeviceError
 
 if TYPE_CHECKING:
     from rtbank.processor import Processor
@@ -40,6 +41,19 @@ def check_usage(source: str | None, destination: str | None, live: bool, plot: P
         raise BadParameter("--live takes no files")
     if destination is None and (source is not None or not (live or plot)):
         raise BadParameter("give IN and OUT, or --live, or --plot")
+
+
+def check_ears(processor: "Processor", device: devices.DeviceChoice) -> None:
+    """Refuse a processor for two ears on a mono output, and say how to choose one."""
+    if processor.output_channels == 1:
+        return
+    options = devices.routes(device, processor.channels, 1)
+    if all(route.sink and route.sink.output_channels == 1 for route in options):
+        one_input = "--channels 1 and " * (processor.channels > 1)
+        raise DeviceError(
+            f"{options[0]} has one output channel, and two ears need two. Choose an ear with "
+            f"{one_input}--ears left or --ears right, or another device with --output-device"
+        )
 
 
 def ask_for_headphones() -> None:

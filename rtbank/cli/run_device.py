@@ -1,6 +1,7 @@
 """What the commands that use a device share: opening it, pacing, stopping and reporting."""
 
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -8,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any, Protocol
 
 from rtbank import parsing
-from rtbank.cli import terminal
+from rtbank.cli import startup, terminal
 from rtbank.io import devices
 from rtbank.io.devices import DeviceChoice
 from rtbank.text import counted
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 DEFAULT_BLOCK_SIZE = 256
 DEFAULT_LATENCY = "low"
 MAX_DURATION_S = 1e9
+
+_GAPS_LISTED = 5
 
 
 class _Watched(Protocol):
@@ -58,23 +61,62 @@ def running(
     latency: str = DEFAULT_LATENCY,
     **live_options: Any,
 ) -> Iterator["Live"]:
-    """A started `Live`. Afterwards dropouts are reported with a remedy."""
+    """A started `Live`. Afterwards dropouts and gaps are reported, with a remedy."""
     from rtbank.live import Live
 
     live = Live(processor, device, block_size, latency=_latency(latency), **live_options)
-    with live:
+    with startup.native_messages_hidden(), live, _noting_silence(live):
         try:
             yield live
+            live.check(wait=True)  # a run may end before its device is known to have gone
         finally:
-            if lost := live.stats.dropped_capture_frames:
-                terminal.warn(
-                    f"the recording lacks {counted(lost, 'frame')}: the disk was too slow"
-                )
-            if xruns := live.stats.xruns:
-                terminal.warn(
-                    f"{counted(xruns, 'dropout')}. Try --block-size {max(2 * block_size, 512)} "
-                    "or --latency high, and close busy programs"
-                )
+            _report_losses(live)
+
+
+@contextmanager
+def _noting_silence(live: "Live") -> Iterator[None]:
+    """As soon as it is known; or afterwards, if a screen has taken standard error."""
+    from rtbank.live import SILENCE_S
+
+    stderr, noted = sys.stderr, threading.Lock()
+
+    def note() -> None:
+        if live.silent and sys.stderr is stderr and noted.acquire(blocking=False):
+            terminal.note(
+                f"{live.input_device.name!r} gives exact zeros. It may be muted, or this terminal "
+                "may not be allowed to use the microphone: see the system's privacy settings"
+            )
+
+    timer = threading.Timer(SILENCE_S + 0.25, note)
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        note()
+
+
+def _report_losses(live: "Live") -> None:
+    stats, gaps = live.stats, live.gaps
+    if lost := stats.dropped_capture_frames:
+        terminal.warn(f"the recording lacks {counted(lost, 'frame')}: the disk was too slow")
+    if gaps:
+        places, lost_s = [], 0.0
+        for gap in gaps[:_GAPS_LISTED]:
+            at_s = gap.frame / live.processor.sample_rate + lost_s
+            places.append(f"{gap.duration_s:.2f} s at {at_s:.2f} s")
+            lost_s += gap.duration_s
+        more = f", and {stats.gap_s - lost_s:.2f} s later" if gaps[_GAPS_LISTED:] else ""
+        terminal.warn(
+            f"the device failed or fell behind, and reopening it left {counted(len(gaps), 'gap')}: "
+            f"{', '.join(places)}{more}"
+        )
+    if stats.xruns:
+        terminal.warn(
+            f"{counted(stats.xruns, 'dropout')}. Try --block-size {max(2 * live.block_size, 512)} "
+            "or --latency high, and close busy programs"
+        )
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TextIO
+from typing import Any, TextIO
 
 from rtbank.cache import cache_folder
 from rtbank.cli import terminal
@@ -51,8 +51,8 @@ def command_process() -> Iterator[Process]:
     with ExitStack() as undo:
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
-                stream.reconfigure(errors="backslashreplace")
-                undo.callback(_drop_unwritable, stream)
+                undo.callback(_restore, stream, stream.encoding, stream.errors)
+                stream.reconfigure(encoding=_encoding(stream), errors="backslashreplace")
         if threading.current_thread() is threading.main_thread():
             for name in ("SIGTERM", "SIGHUP"):
                 number = getattr(signal, name, None)
@@ -68,9 +68,40 @@ def command_process() -> Iterator[Process]:
         yield process
 
 
-def _drop_unwritable(stream: TextIO) -> None:
+@contextmanager
+def native_messages_hidden() -> Iterator[None]:
+    """Keep what audio libraries print off a terminal. Python's standard error still reaches it."""
+    original = sys.__stderr__
+    with ExitStack() as undo:
+        if os.name == "posix" and original and original is sys.stderr and original.isatty():
+            original.flush()
+            settings: dict[str, Any] = {"encoding": original.encoding, "errors": original.errors}
+            # Never closed: a library may go on holding it, as logging does.
+            moved = os.fdopen(os.dup(2), "w", buffering=1, closefd=False, **settings)
+            undo.callback(os.dup2, moved.fileno(), 2)
+            for name in ("stderr", "__stderr__"):
+                undo.callback(setattr, sys, name, original)
+                setattr(sys, name, moved)
+            _discard(2)
+        yield
+
+
+def _encoding(stream: TextIO) -> str:
+    """Files and pipes get UTF-8, where Windows would choose a code page that lacks most letters."""
+    chosen = os.environ.get("PYTHONIOENCODING", "").partition(":")[0]
+    return stream.encoding if chosen or stream.isatty() else "utf-8"
+
+
+def _discard(descriptor: int) -> None:
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, descriptor)
+    os.close(nowhere)
+
+
+def _restore(stream: io.TextIOWrapper, encoding: str, errors: str | None) -> None:
     """Python flushes again at exit, and would then report a closed pipe with a traceback."""
     try:
         stream.flush()
     except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        _discard(stream.fileno())
+    stream.reconfigure(encoding=encoding, errors=errors)

@@ -1,26 +1,22 @@
-"""Finding audio devices, and what they accept."""
+"""This computer's audio devices, and what they accept."""
 
-from typing import Any, NamedTuple
+import ctypes
+import functools
+import sys
+from contextlib import suppress
+from typing import Any
 
+from rtbank.io import routing
+from rtbank.io.routing import Device as Device
+from rtbank.io.routing import DeviceName as DeviceName
+from rtbank.io.routing import Route
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import DeviceError
 
-DeviceName = int | str | None
 DeviceChoice = DeviceName | tuple[DeviceName, DeviceName]
 """None for the default, a number or part of a name; or one of those each for input and output."""
 
-
-class Device(NamedTuple):
-    """An audio device as PortAudio lists it."""
-
-    index: int  # type: ignore[assignment]
-    name: str
-    host_api: str
-    input_channels: int
-    output_channels: int
-    default_sample_rate: int
-    default_input: bool
-    default_output: bool
+ADVICE = "Close other programs that use it, or choose another from `rtbank devices`"
 
 
 def portaudio() -> Any:
@@ -36,101 +32,105 @@ def portaudio() -> Any:
 
 
 def list_devices() -> list[Device]:
-    """The devices that were present when PortAudio was loaded."""
-    sounddevice = portaudio()
-    default_input, default_output = sounddevice.default.device
+    """The devices present when PortAudio was loaded. The defaults are those that rtbank opens."""
+    ranked, (input_name, output_name) = _ranked(), _preset_names()
+    source = routing.matches(ranked, input_name, "input")[:1]
+    sink = routing.matches(ranked, output_name, "output")[:1]
     return [
-        Device(
-            index=info["index"],
-            name=info["name"],
-            host_api=sounddevice.query_hostapis(info["hostapi"])["name"],
-            input_channels=info["max_input_channels"],
-            output_channels=info["max_output_channels"],
-            default_sample_rate=round(info["default_samplerate"]),
-            default_input=info["index"] == default_input,
-            default_output=info["index"] == default_output,
-        )
-        for info in sounddevice.query_devices()
+        device._replace(default_input=device in source, default_output=device in sink)
+        for device in sorted(ranked)
     ]
+
+
+def routes(device: DeviceChoice, input_channels: int, output_channels: int) -> list[Route]:
+    """The ways to open `device`, on the best host API first. 0 output channels opens no output.
+
+    A single name that matches no output, such as a microphone's, gets the default output.
+    """
+    pair = device if isinstance(device, tuple | list) else (device, device)
+    if len(pair) != 2:
+        raise checks.refuse("device", device, "one device, or a pair of input and output")
+    ranked, presets = _ranked(), _preset_names()
+    single = device is not None and pair is not device
+    if single and presets[1] is not None and not routing.matches(ranked, pair[1], "output"):
+        pair, single = (pair[0], None), False
+    source, sink = (preset if n is None else n for n, preset in zip(pair, presets, strict=True))
+    channels = input_channels, output_channels
+    return routing.routes(ranked, (source, sink), channels, or_default_output=single)
 
 
 def choose(
     device: DeviceChoice, input_channels: int, output_channels: int
 ) -> tuple[Device, Device | None]:
-    """The input device and, unless `output_channels` is 0, the output device.
-
-    A single name that matches no output, such as a microphone's, gets the default output.
-    """
-    if not isinstance(device, tuple | list):
-        device = device, device if not output_channels or _matches(device, "output") else None
-    if len(device) != 2:
-        raise checks.refuse("device", device, "one device, or a pair of input and output")
-    source = _find(device[0], "input", input_channels)
-    return source, _find(device[1], "output", output_channels) if output_channels else None
+    """The input device and, unless `output_channels` is 0, the output: the best of `routes`."""
+    return routes(device, input_channels, output_channels)[0]
 
 
 def usable_sample_rate(
     device: DeviceChoice, input_channels: int, output_channels: int, preferred: int = 48_000
 ) -> int:
     """`preferred` if the devices accept it, otherwise a rate of their own."""
+    options = routes(device, input_channels, output_channels)
+    return accepted_rate(options, input_channels, output_channels, preferred)
+
+
+def accepted_rate(
+    options: list[Route], input_channels: int, output_channels: int, preferred: int
+) -> int:
+    """`preferred` if one of these routes accepts it, otherwise a rate of their own."""
     sounddevice = portaudio()
-    source, sink = choose(device, input_channels, output_channels)
-    for rate in (preferred, source.default_sample_rate, (sink or source).default_sample_rate):
-        try:
-            sounddevice.check_input_settings(source.index, input_channels, samplerate=rate)
-            if sink:
-                sounddevice.check_output_settings(sink.index, output_channels, samplerate=rate)
-        except sounddevice.PortAudioError as error:
-            cause = error.args[0]
-        else:
-            return rate
+    _silence_alsa()
+    own_rates = [device.default_sample_rate for device in options[0] if device]
+    for rate in (preferred, *own_rates):
+        for source, sink in options:
+            settings = {"samplerate": rate, "extra_settings": host_settings(source)}
+            try:
+                sounddevice.check_input_settings(source.index, input_channels, **settings)
+                if sink:
+                    sounddevice.check_output_settings(sink.index, output_channels, **settings)
+            except sounddevice.PortAudioError as error:
+                cause = error.args[0]
+            else:
+                return rate
     raise DeviceError(
-        f"{describe(source, sink)} cannot be opened at {preferred} Hz or at its own rate: {cause}. "
-        "Close other programs that use it, or choose another from `rtbank devices`"
+        f"{options[0]} cannot be opened at {preferred} Hz or at its own rate: {cause}. {ADVICE}"
     )
 
 
 def describe(source: Device, sink: Device | None) -> str:
     """The devices' names, for a message."""
-    if sink in (None, source):
-        return f"the device {source.name!r}"
-    return f"the pair of {source.name!r} and {(sink or source).name!r}"
+    return str(Route(source, sink))
 
 
-def _channels(device: Device, kind: str) -> int:
-    return device.input_channels if kind == "input" else device.output_channels
+def host_settings(device: Device) -> Any:
+    """sounddevice's `extra_settings`. Unasked, WASAPI takes only the rate of Windows' mixer."""
+    sounddevice = portaudio()
+    if device.host_api != routing.WASAPI or any(sounddevice.default.extra_settings):
+        return None
+    return sounddevice.WasapiSettings(auto_convert=True)
 
 
-def _matches(name: DeviceName, kind: str) -> list[Device]:
-    devices = [device for device in list_devices() if _channels(device, kind)]
-    if name is None:
-        return [device for device in devices if getattr(device, f"default_{kind}")] or devices[:1]
-    if str(name).isdecimal():
-        return [device for device in devices if device.index == int(name)]
-    wanted = str(name).casefold()
-    exact = [device for device in devices if device.name.casefold() == wanted]
-    return exact or [
-        device
-        for device in devices
-        if all(word in f"{device.name} {device.host_api}".casefold() for word in wanted.split())
+@functools.cache
+def _silence_alsa() -> None:
+    """Or it prints each dropout, from the audio thread and over any screen."""
+    if sys.platform == "linux":
+        do_nothing = ctypes.CDLL(None).getpid  # native, and it ignores any arguments
+        with suppress(OSError):
+            ctypes.CDLL("libasound.so.2").snd_lib_error_set_handler(do_nothing)
+
+
+def _ranked() -> list[Device]:
+    sounddevice = portaudio()
+    lists = sounddevice.query_devices(), sounddevice.query_hostapis()
+    return routing.ranked_devices(*lists, sounddevice.default.hostapi)
+
+
+def _preset_names() -> list[DeviceName]:
+    """The input and output that the program has put in `sounddevice.default.device`, or None."""
+    sounddevice = portaudio()
+    api = sounddevice.query_hostapis(sounddevice.default.hostapi)
+    unset = api["default_input_device"], api["default_output_device"]
+    return [
+        None if name in (usual, -1) else name
+        for name, usual in zip(sounddevice.default.device, unset, strict=True)
     ]
-
-
-def _find(name: DeviceName, kind: str, channels: int) -> Device:
-    if not _matches(None, kind):
-        raise DeviceError(
-            f"there is no audio {kind} device. Connect one and allow this program to use it, "
-            "or work on a file instead"
-        )
-    found = _matches(name, kind)
-    if len(found) != 1:
-        options = found or [device for device in list_devices() if _channels(device, kind)]
-        listing = ", ".join(f"{option.index} ({option.name!r})" for option in options)
-        how_many = "more than one" if found else "no"
-        raise DeviceError(f"{how_many} {kind} device matches {name!r}. Choose from: {listing}")
-    if _channels(found[0], kind) < channels:
-        raise DeviceError(
-            f"the device {found[0].name!r} has {_channels(found[0], kind)} {kind} channels, not "
-            f"{channels}. Use fewer, or choose another from `rtbank devices`"
-        )
-    return found[0]

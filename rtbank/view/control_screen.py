@@ -11,13 +11,13 @@ from textual.widgets import Footer, Static
 
 from rtbank.text import counted
 from rtbank.view.controls import Controls
-from rtbank_designs.support.errors import DeviceError
+from rtbank_designs.support.errors import Error
 
 _FRAME_S = 0.1
 
 
-class ControlScreen(App[DeviceError | None]):
-    """Ends with the error that stopped the device, if one did."""
+class ControlScreen(App[Error | None]):
+    """Ends with the error that stopped the device or the processor, if one did."""
 
     ENABLE_COMMAND_PALETTE = False
     BINDINGS: ClassVar = [Binding("ctrl+c,escape", "quit", show=False, priority=True)]
@@ -52,7 +52,7 @@ class ControlScreen(App[DeviceError | None]):
     def _draw(self) -> None:
         try:
             self._stream.check()
-        except DeviceError as error:
+        except Error as error:
             self.exit(error)
         if self._stop.is_set() or time.monotonic() >= self._deadline:
             self.exit(self.return_value)
@@ -62,15 +62,19 @@ class ControlScreen(App[DeviceError | None]):
             f"{1000 * self._stream.latency_s:.1f} ms   load {stats.load:.1%}   "
             f"{counted(stats.xruns, 'dropout')}"
         )
-        clipping = f"   input clipped {stats.clipped_samples:,}" if stats.clipped_samples else ""
+        alerts = [
+            f"   reopened {stats.recoveries}" * bool(stats.recoveries),
+            f"   input clipped {stats.clipped_samples:,}" * bool(stats.clipped_samples),
+            "   input muted?" * self._stream.silent,
+        ]
         for display in self.query(Static).exclude("Footer *"):
             display.update(
-                Text.assemble(self._controls.screen(), (status, "dim"), (clipping, "red"))
+                Text.assemble(self._controls.screen(), (status, "dim"), ("".join(alerts), "red"))
             )
 
 
 def show(live: Any, controls: Controls, duration_s: float, stop: threading.Event) -> None:
-    """Take over the terminal until the user quits, the time is up or the device goes."""
+    """Take over the terminal until the user quits, the time is up or the stream fails."""
     failure = ControlScreen(live, controls, duration_s, stop).run(mouse=False)
     if failure:
         raise failure

@@ -1,21 +1,14 @@
 """A real PortAudio device without hardware: a JACK dummy server and a loopback client.
 
-PortAudio lists its devices once, and aborts if JACK goes first, so scenarios run in a child:
+def scenario(x):
+    with Loopback(x) as device, rtbank.Live(processor, DEVICE, 256):
+        return device.play()
 
-    def scenario(x):                        # at module level; arguments and result are pickled
-        with Loopback(x) as device, rtbank.Live(processor, DEVICE, 256):
-            return device.play()
-
-    heard = jack_server.run(scenario, x)
+heard = jack_server.run(scenario, x)
 """
 
-import ctypes.util
 import itertools
 import os
-import pickle
-import shutil
-import subprocess
-import sys
 import tempfile
 import time
 from contextlib import contextmanager
@@ -24,56 +17,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-DEVICE = "loopback"
-ROOT = Path(__file__).parents[2]
+from tests.support import servers
 
-_CHILD = """
-import pickle, runpy, sys
-path, name, args = pickle.load(open(sys.argv[1], "rb"))
-result = runpy.run_path(path)[name](*args)
-pickle.dump(result, open(sys.argv[1], "wb"))
-"""
+DEVICE = "loopback"
 
 
 def missing_reason():
-    if not ctypes.util.find_library("portaudio"):
-        return "PortAudio is not installed (Debian: libportaudio2)"
-    if not shutil.which("jackd"):
-        return "JACK is not installed (Debian: jackd2)"
-    return None
-
-
-class Server:
-    def __init__(self, process, environment):
-        self.process = process
-        self.environment = environment
-        """For any child process that should see this server's devices."""
-
-    def run(self, scenario, *args, timeout_s=120):
-        """Call a module-level function in a child process that sees this server."""
-        with tempfile.TemporaryDirectory() as folder:
-            parcel = Path(folder) / "parcel"
-            parcel.write_bytes(
-                pickle.dumps((scenario.__code__.co_filename, scenario.__name__, args))
-            )
-            child = subprocess.run(
-                [sys.executable, "-c", _CHILD, parcel],
-                env=self.environment,
-                cwd=ROOT,
-                capture_output=True,
-                text=True,
-                timeout=timeout_s,
-            )
-            assert child.returncode == 0, child.stderr
-            return pickle.loads(parcel.read_bytes())
-
-    def stop(self):
-        self.process.terminate()
-        try:
-            self.process.wait(10)
-        except subprocess.TimeoutExpired:
-            self.process.kill()
-            self.process.wait()
+    return servers.missing(["jackd"], "jackd2")
 
 
 @contextmanager
@@ -94,31 +44,13 @@ def _free_name():
 
 @contextmanager
 def running_server(sample_rate=48_000, period=256):
-    if reason := missing_reason():
-        (pytest.fail if os.environ.get("RTBANK_REQUIRE_DEVICES") else pytest.skip)(reason)
-    with _free_name() as name:
-        yield from _serve(name, sample_rate, period)
-
-
-def _serve(name, sample_rate, period):
-    environment = os.environ | {
-        "JACK_DEFAULT_SERVER": name,
-        "JACK_NO_AUDIO_RESERVATION": "1",
-        "JACK_NO_START_SERVER": "1",
-    }
-    # Synchronous, so a late client delays the graph instead of losing a block.
-    command = f"jackd -n {name} -S -t 2000 -d dummy -r {sample_rate} -p {period}".split()
-    quiet = {"env": environment, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    server = Server(subprocess.Popen(command, **quiet), environment)
-    try:
-        deadline = time.monotonic() + 20
-        while subprocess.run(["jack_samplerate"], **quiet).returncode:
-            assert server.process.poll() is None, "jackd did not start"
-            assert time.monotonic() < deadline, "jackd did not answer"
-            time.sleep(0.05)
-        yield server
-    finally:
-        server.stop()
+    servers.skip_for(missing_reason())
+    with _free_name() as name, servers.private_environment() as (_, environment):
+        environment |= {"JACK_DEFAULT_SERVER": name, "JACK_NO_AUDIO_RESERVATION": "1"}
+        # Synchronous, so a late client delays the graph instead of losing a block.
+        command = f"jackd -n {name} -S -t 2000 -d dummy -r {sample_rate} -p {period}".split()
+        with servers.serving(command, environment, ["jack_samplerate"]) as server:
+            yield server
 
 
 @pytest.fixture(scope="module")

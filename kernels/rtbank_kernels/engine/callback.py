@@ -2,7 +2,8 @@
 
 import ctypes
 import math
-from typing import Any, NamedTuple
+import time
+from typing import NamedTuple
 
 import numpy as np
 from numba import types
@@ -14,12 +15,13 @@ from rtbank_kernels.native.kernel import MAX_FRAMES, Kernel, Pointer, Samples, c
 from rtbank_kernels.native.machine import ticks
 from rtbank_kernels.native.memory import Array
 
-FRAMES, XRUNS, CLIPPED_SAMPLES, BUSY_TICKS = range(4)
+FRAMES, XRUNS, CLIPPED_SAMPLES, NONZERO_SAMPLES, BUSY_TICKS, _LATEST_TICKS = range(6)
 """The entries of `Callback.counts`."""
 
 BINS_PER_OCTAVE = 16
 """`Callback.histogram` counts callbacks by log2(1 + ticks per frame), this finely."""
 
+_CAPTURED, _NOW, _PLAYED = range(3)  # PaStreamCallbackTimeInfo
 _XRUN_FLAGS = 0b1111  # input and output, underflow and overflow
 _FULL_SCALE = 32_767 / 32_768  # where a 16-bit converter saturates
 
@@ -30,54 +32,98 @@ class _Arguments(NamedTuple):
     sink: Array
     capture: Ring
     fade_in_frames: int
+    outputs: Array
+    delays_s: Array
     counts: Array
     histogram: Array
 
 
 class Callback:
-    """`address` and `user_data` for a float32 stream. With no output channels it only listens."""
+    """`address` and `user_data` for a float32 stream.
+
+    `outputs` names the kernel's channel for each of the device's, or -1 for silence. With none, it
+    only listens.
+    """
 
     def __init__(
-        self, entry: Kernel, channels: int, output_channels: int, capture: Ring, fade_in_frames: int
+        self, entry: Kernel, channels: int, outputs: list[int], capture: Ring, fade_in_frames: int
     ) -> None:
-        self.counts = memory.state(4, np.int64)
+        self.channels = channels, len(outputs)
+        self.capture = capture
+        self.counts = memory.state(6, np.int64)
         self.histogram = memory.state(64 * BINS_PER_OCTAVE, np.int64)
-        source, sink = (memory.scratch((MAX_FRAMES, n)) for n in (channels, output_channels))
+        self._delays_s = memory.state(2)
+        source = memory.scratch((MAX_FRAMES, channels))
+        sink = memory.scratch((MAX_FRAMES, max(outputs, default=-1) + 1))
         self._packed = packing.Packed(
-            _Arguments(entry, source, sink, capture, fade_in_frames, self.counts, self.histogram)
+            _Arguments(
+                entry,
+                source,
+                sink,
+                capture,
+                fade_in_frames,
+                memory.constant(outputs, np.int64),
+                self._delays_s,
+                self.counts,
+                self.histogram,
+            )
         )
         samples, c_ulong = types.CPointer(types.float32), types.ulong
         user_data = types.CPointer(self._packed.numba_type)
-        signature = types.intc(samples, samples, c_ulong, types.voidptr, c_ulong, user_data)
+        times = types.CPointer(types.float64)
+        signature = types.intc(samples, samples, c_ulong, times, c_ulong, user_data)
         self.address: int = compiled(_callback, signature).address
         self.user_data = self._packed.address
+        self._clock_origin = time.perf_counter(), read_ticks()
+
+    @property
+    def delays_s(self) -> list[float]:
+        """By the host's stamps: the latest input's age, and the time until its output is heard."""
+        return [float(delay_s) for delay_s in self._delays_s]
+
+    @property
+    def tick_s(self) -> float:
+        """The unit of the callback's clock."""
+        began_s, began_ticks = self._clock_origin
+        return (time.perf_counter() - began_s) / max(read_ticks() - began_ticks, 1)
+
+    @property
+    def idle_s(self) -> float:
+        """The time since the latest block."""
+        return (read_ticks() - int(self.counts[_LATEST_TICKS])) * self.tick_s
 
     def reset(self) -> None:
-        """Start the counts, and with them the fade-in, again."""
-        packing.reset([self.counts, self.histogram])
+        """Start the counts, the capture and the fade-in again."""
+        packing.reset([self.counts, self.histogram, self._delays_s, self.capture])
 
 
 def _callback(
-    source: Samples, sink: Samples, block: int, time: Any, flags: int, at: Pointer[_Arguments]
+    source: Samples, sink: Samples, block: int, times: Samples, flags: int, at: Pointer[_Arguments]
 ) -> int:
     began = ticks()
     stream, frames = at[0], int(np.int64(block))
-    channels, output_channels = stream.source.shape[1], stream.sink.shape[1]
+    channels, output_channels = stream.source.shape[1], len(stream.outputs)
     handover.push(stream.capture, source, frames)
-    clipped = 0
+    clipped = nonzero = 0
     for start in range(0, frames, MAX_FRAMES):
         count = min(MAX_FRAMES, frames - start)
         given, widened = pointer_to(source, start * channels), pointer_to(stream.source, 0)
         for index in range(count * channels):
             widened[index] = given[index]
             clipped += abs(given[index]) >= _FULL_SCALE
+            nonzero += given[index] != 0
         call(stream.entry, stream.source, stream.sink, count)
         for frame in range(count):
             played = stream.counts[FRAMES] + start + frame
             gain = 1.0 if played >= stream.fade_in_frames else (played / stream.fade_in_frames) ** 2
             for channel in range(output_channels):
-                sample = min(max(gain * stream.sink[frame, channel], -1.0), 1.0)
-                sink[(start + frame) * output_channels + channel] = sample
+                made = stream.outputs[channel]
+                sample = gain * stream.sink[frame, made] if made >= 0 else 0.0
+                sink[(start + frame) * output_channels + channel] = min(max(sample, -1.0), 1.0)
+    stream.delays_s[0] = times[_NOW] - times[_CAPTURED]
+    stream.delays_s[1] = times[_PLAYED] - times[_NOW] if output_channels else 0.0
+    stream.counts[_LATEST_TICKS] = began
+    stream.counts[NONZERO_SAMPLES] += nonzero
     stream.counts[XRUNS] += flags & _XRUN_FLAGS != 0
     stream.counts[CLIPPED_SAMPLES] += clipped
     stream.counts[FRAMES] += frames
