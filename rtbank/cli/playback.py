@@ -79,7 +79,7 @@ def session(
     processor: "Processor", controls: Controls, duration_s: float | None, **stream_options: Any
 ) -> None:
     """Run until `duration_s` or a request to stop, with a display and keys on a terminal."""
-    with run_device.running(processor, **stream_options) as live:
+    with run_device.running(processor, **stream_options) as live, run_device.watching(live):
         if sys.stdout.isatty() and sys.stdin and sys.stdin.isatty():
             from rtbank.view.control_screen import show
 

@@ -61,16 +61,34 @@ def running(
     latency: str = DEFAULT_LATENCY,
     **live_options: Any,
 ) -> Iterator["Live"]:
-    """A started `Live`. Afterwards dropouts and gaps are reported, with a remedy."""
+    """A started `Live`. Afterwards dropouts are reported with a remedy."""
     from rtbank.live import Live
 
     live = Live(processor, device, block_size, latency=_latency(latency), **live_options)
-    with startup.native_messages_hidden(), live, _noting_silence(live):
+    with startup.native_messages_hidden(), live:
         try:
             yield live
+        finally:
+            if lost := live.stats.dropped_capture_frames:
+                terminal.warn(
+                    f"the recording lacks {counted(lost, 'frame')}: the disk was too slow"
+                )
+            if xruns := live.stats.xruns:
+                terminal.warn(
+                    f"{counted(xruns, 'dropout')}. Try --block-size {max(2 * block_size, 512)} "
+                    "or --latency high, and close busy programs"
+                )
+
+
+@contextmanager
+def watching(live: "Live") -> Iterator[None]:
+    """Around the use of a running stream: tell of a muted input, of gaps, and of a lost device."""
+    with _noting_silence(live):
+        try:
+            yield
             live.check(wait=True)  # a run may end before its device is known to have gone
         finally:
-            _report_losses(live)
+            _report_gaps(live)
 
 
 @contextmanager
@@ -97,25 +115,18 @@ def _noting_silence(live: "Live") -> Iterator[None]:
         note()
 
 
-def _report_losses(live: "Live") -> None:
-    stats, gaps = live.stats, live.gaps
-    if lost := stats.dropped_capture_frames:
-        terminal.warn(f"the recording lacks {counted(lost, 'frame')}: the disk was too slow")
+def _report_gaps(live: "Live") -> None:
+    gaps, places, lost_s = live.gaps, [], 0.0
+    for gap in gaps[:_GAPS_LISTED]:
+        at_s = gap.frame / live.processor.sample_rate + lost_s
+        places.append(f"{gap.duration_s:.2f} s at {at_s:.2f} s")
+        lost_s += gap.duration_s
+    if gaps[_GAPS_LISTED:]:
+        places.append(f"and {live.stats.gap_s - lost_s:.2f} s later")
     if gaps:
-        places, lost_s = [], 0.0
-        for gap in gaps[:_GAPS_LISTED]:
-            at_s = gap.frame / live.processor.sample_rate + lost_s
-            places.append(f"{gap.duration_s:.2f} s at {at_s:.2f} s")
-            lost_s += gap.duration_s
-        more = f", and {stats.gap_s - lost_s:.2f} s later" if gaps[_GAPS_LISTED:] else ""
         terminal.warn(
             f"the device failed or fell behind, and reopening it left {counted(len(gaps), 'gap')}: "
-            f"{', '.join(places)}{more}"
-        )
-    if stats.xruns:
-        terminal.warn(
-            f"{counted(stats.xruns, 'dropout')}. Try --block-size {max(2 * live.block_size, 512)} "
-            "or --latency high, and close busy programs"
+            + ", ".join(places)
         )
 
 
