@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -6,6 +7,10 @@ import pytest
 from hypothesis import settings
 
 from tests.support.jack import jack_server  # noqa: F401
+from tests.support.pulse import pulse_server  # noqa: F401
+
+# A background job starts with SIGINT ignored, and the commands under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("quick")
