@@ -19,12 +19,13 @@ from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import FileError
 
 # Only formats that hold their own audio. Playlists, concat lists and manifests are not among
-# them, and with no protocol allowed nothing but the file object can be opened in any case.
+# them, and in any case FFmpeg may open nothing by name or address.
 _CONFINED = {
     "format_whitelist": "aac,ac3,aiff,amr,ape,asf,avi,caf,dsf,dts,dv,eac3,flac,flv,loas,matroska,"
     "mov,mp3,mpc,mpc8,mpeg,mpegts,mxf,ogg,rm,tak,truehd,tta,w64,wav,wv",
-    "protocol_whitelist": "none",
+    "protocol_whitelist": "fd",
 }
+_SHARES_DESCRIPTORS = os.name == "posix"  # on Windows, FFmpeg may have a C library of its own
 # MP4 states each track's. Others guess their length from the bit rate, or may have a stale one.
 _STATING_THEIR_LENGTH = {"ape", "asf", "avi", "flv", "matroska", "mxf", "tta", "wv"}
 _LENGTH_TOLERANCE_S = 0.25
@@ -46,8 +47,8 @@ class AvDecoder(PieceDecoder):
         self._bad_packets = self._good_packets = 0
         self._end_s = 0.0
         with ExitStack() as resources:
-            # PyAV would swallow a KeyboardInterrupt in a file object written in Python. Opened by
-            # number, the file has no name whose ending could sway FFmpeg.
+            # Opened by number, the file has no name whose ending could sway FFmpeg. PyAV would
+            # swallow a KeyboardInterrupt in a file object that was written in Python.
             named = resources.enter_context(io.FileIO(path))
             self._file = io.FileIO(named.fileno(), closefd=False)
             self._file_bytes = os.fstat(named.fileno()).st_size
@@ -172,8 +173,9 @@ class AvDecoder(PieceDecoder):
 
 
 def _open(file: io.FileIO) -> Any:
+    source, options = ("fd:", {"fd": str(file.fileno())}) if _SHARES_DESCRIPTORS else (file, {})
     try:
-        return av.open(file, "r", container_options=_CONFINED, metadata_errors="ignore")
+        return av.open(source, "r", container_options=_CONFINED | options, metadata_errors="ignore")
     except (av.FFmpegError, OSError) as error:  # a damaged file can ask for an impossible seek
         file.seek(4)
         if file.read(4) == b"ftyp":

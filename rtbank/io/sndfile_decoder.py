@@ -82,7 +82,9 @@ class SndfileDecoder(Decoder):
     def read(self, frames: int, dtype: DTypeLike = np.float64) -> Reals:
         if self._successor:
             return self._successor.read(frames, dtype)
-        block = np.full((0 if self._ended else frames, self.channels), np.nan, dtype)
+        if self._ended:
+            return np.zeros((0, self.channels), dtype)
+        block = np.full((frames, self.channels), np.nan, dtype)
         failed = False
         try:
             count = len(self._file.read(out=block))

@@ -210,9 +210,40 @@ def test_a_list_makes_us_open_no_other_file_and_no_address(whole, monkeypatch, t
 @pytest.mark.parametrize("kept", [(), ("format_whitelist",), ("protocol_whitelist",)])
 def test_each_guard_alone_stops_a_list_that_ffmpeg_would_follow(whole, monkeypatch, kept):
     monkeypatch.chdir(whole)
-    monkeypatch.setattr(av_decoder, "_CONFINED", {key: av_decoder._CONFINED[key] for key in kept})
+    guards = {"protocol_whitelist": "fd,file"} | {key: av_decoder._CONFINED[key] for key in kept}
+    monkeypatch.setattr(av_decoder, "_CONFINED", guards)
+    monkeypatch.setattr(av_decoder, "_SHARES_DESCRIPTORS", False)  # so that the name is relative
     (whole / "list").write_text(LISTS[1].format("a.aac"))
     assert run("analyze", "list", "--bank", "octave").status == (1 if kept else 0)
+
+
+def test_ffmpeg_reads_alike_through_a_file_object_as_on_windows(whole, monkeypatch):
+    expected = read(whole / "video.mp4")[0]
+    monkeypatch.setattr(av_decoder, "_SHARES_DESCRIPTORS", False)
+    np.testing.assert_array_equal(read(whole / "video.mp4")[0], expected)
+
+
+@pytest.mark.parametrize("name", ["a.flac", "a.ogg", "a.opus", "variable.mp3"])
+def test_random_damage_gives_samples_or_our_error(halves, tmp_path, name):
+    content, random = (halves[1] / name).read_bytes()[:20_000], np.random.default_rng(0)
+    outcomes = set()
+    for _ in range(60):
+        damaged = np.frombuffer(content, np.uint8).copy()
+        damaged[random.integers(0, random.choice([60, 600, len(content)]), 1)] = random.integers(
+            256
+        )
+        (tmp_path / name).write_bytes(damaged)
+        try:
+            outcomes.add(read(tmp_path / name)[0].ndim)
+        except rtbank.FileError:
+            outcomes.add("refused")
+    assert outcomes == {2, "refused"}
+
+
+def test_a_file_that_neither_decoder_can_read_ends_with_our_error(halves, tmp_path):
+    (tmp_path / "a.flac").write_bytes((halves[1] / "a.flac").read_bytes()[:9000])
+    with pytest.raises(rtbank.FileError, match="no audio"):
+        read(tmp_path / "a.flac")
 
 
 def test_pyav_is_loaded_only_for_files_that_need_it(whole):
