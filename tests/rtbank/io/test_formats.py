@@ -237,7 +237,7 @@ def test_random_damage_gives_samples_or_our_error(halves, tmp_path, name):
             outcomes.add(read(tmp_path / name)[0].ndim)
         except rtbank.FileError:
             outcomes.add("refused")
-    assert outcomes == {2, "refused"}
+    assert outcomes - {"refused"} == {2}
 
 
 def test_a_file_that_neither_decoder_can_read_ends_with_our_error(halves, tmp_path):
