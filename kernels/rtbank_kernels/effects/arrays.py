@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numba import types
 from numba.core import cgutils
+from numba.core.cpu_options import FastMathOptions
 from numba.np import arrayobj
 
 from rtbank_kernels.native import memory
@@ -61,7 +62,9 @@ class Operand:
 
     def dot(self, other: "Operand") -> Any:
         """The inner product of two vectors of one type."""
-        context, builder, dtype = self._context, self._builder, self.kind.dtype
+        # Summed in any order, as BLAS does, so that it can be vectorised.
+        context = self._context.subtarget(fastmath=FastMathOptions({"reassoc"}))
+        builder, dtype = self._builder, self.kind.dtype
         self._require(self._equal(self.shape[0], other.shape[0]), "the lengths do not match")
         total = cgutils.alloca_once_value(builder, context.get_constant(dtype, 0))
         with cgutils.for_range(builder, self.shape[0]) as loop:
