@@ -12,7 +12,7 @@ from rtbank_kernels.effects import symbols
 from rtbank_kernels.effects.faults import CompileError, Failure, Place, RefusalError
 
 _COLOURS = re.compile(r"\x1b\[[\d;]*m")
-_ARRAY = re.compile(r"(?:readonly )?array\((\w+), (\d)d, \w\)", re.IGNORECASE)
+_ARRAY = re.compile(r"array\((\w+), (\d)d, \w\)", re.IGNORECASE)
 _LITERAL = re.compile(r"Literal\[(\w+)\]\(.*?\)")
 _CALL = r"No implementation of function .*?(?:function|ufunc|class) '?([\w.]+).*?>>> \w*\((.*?)\)\n"
 

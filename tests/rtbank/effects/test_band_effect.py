@@ -114,7 +114,9 @@ def test_an_unfit_design_is_refused_with_one_that_fits(design, options, advice):
         squasher(design, **options)
 
 
-@pytest.mark.parametrize("duplicate", [rtbank.Processor.copy, lambda e: pickle.loads(pickle.dumps(e))])
+@pytest.mark.parametrize(
+    "duplicate", [rtbank.Processor.copy, lambda e: pickle.loads(pickle.dumps(e))]
+)
 def test_a_duplicate_goes_on_alone_and_resets_to_the_first_state(duplicate):
     effect = fresh()
     effect.process(X[:1001])

@@ -2,8 +2,8 @@
 
 import functools
 import pickle
+import re
 import textwrap
-import time
 
 import numba
 import numpy as np
@@ -99,7 +99,7 @@ def test_a_jitted_closure_pickles_and_is_left_as_it_was():
         ("state[0] = params['one']", "attributes, not keys"),
         ("params.gains[0] = 1", "read-only"),
         ("TABLE[0] = 1", "read-only"),
-        ("np.abs(TABLE, TABLE)", "read-only"),
+        ("gains = params.gains; gains *= 2", "read-only"),
         ("params.half = 1.0", "set_params"),
         ("state[0] = missing", "'missing' is not defined"),
         ("state[0] = np.sqr(2)", "numpy has no 'sqr'"),
@@ -170,6 +170,12 @@ def test_a_failure_names_its_line_and_lasts_until_reset(case, line):
         effect.copy().process(X)
     effect.reset()
     np.testing.assert_array_equal(effect.process(X), sound)
+
+
+def test_no_path_of_the_compiled_code_allocates_or_calls_python():
+    forbidden = re.compile(r"call .*@(NRT_\w*alloc|Py|numba_gil)", re.IGNORECASE)
+    assert not forbidden.search(_fallible()._function._program._code.inspect_llvm())
+    assert forbidden.search(numba.cfunc("f8(i8)")(lambda n: np.ones(n)[n // 2]).inspect_llvm())
 
 
 def test_a_failure_survives_a_pickle():
