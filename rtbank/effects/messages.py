@@ -28,7 +28,8 @@ _EXPLANATIONS = {
     r">>> \w*getitem\((Params|State)\(.*(?:str\]|unicode)": (
         "{lower} has attributes, not keys. Write {lower}.name"
     ),
-    r"Cannot modify readonly|>>> \w*setitem\((?:readonly|Params)": (
+    # The last is how numba fails on `array *= 2`.
+    r"Cannot modify readonly|>>> \w*setitem\((?:readonly|Params)|has no attribute 'args'": (
         "params and global arrays are read-only. Keep what changes in state"
     ),
     r">>> \w*setitem\((?:Uni)?Tuple": (

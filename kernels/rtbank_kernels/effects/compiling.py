@@ -1,5 +1,7 @@
 """Compiles a user's function, and every function that it calls, with our own passes."""
 
+import re
+import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -90,13 +92,13 @@ def _bounds_checks(wanted: bool) -> Iterator[None]:
 
 def _place(function: Any, error: Exception) -> Place:
     """The line of `function` that `error` is about."""
-    code, where = function.__code__, getattr(error, "loc", None)
-    if getattr(where, "filename", None) == code.co_filename:
-        return Place(code.co_filename, where.line, code.co_name)  # type: ignore[union-attr]
-    for mention in str(error).split(f"{code.co_filename} (")[:0:-1]:
-        if (line := mention.partition(")")[0].partition(":")[0]).isdigit():
-            return Place(code.co_filename, int(line), code.co_name)
-    return Place(code.co_filename, code.co_firstlineno, code.co_name)
+    code = function.__code__
+    # An error that numba did not foresee has no line, but the step that it came from has.
+    steps = [frame.f_locals.get("self") for frame, _ in traceback.walk_tb(error.__traceback__)]
+    places: list[Any] = [getattr(holder, "loc", None) for holder in (error, *reversed(steps))]
+    lines = [p.line for p in places if getattr(p, "filename", None) == code.co_filename]
+    lines += map(int, re.findall(rf"{re.escape(code.co_filename)} \((\d+)", str(error))[::-1])
+    return Place(code.co_filename, lines[0] if lines else code.co_firstlineno, code.co_name)
 
 
 class _Pipeline(compiler.CompilerBase):  # type: ignore[misc]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir as llvm
 from numba import types
-from numba.core import callconv, cgutils, errors, ir
+from numba.core import callconv, cgutils, ir
 from numba.core.lowering import Lower
 from numba.core.runtime.context import NRTContext
 
@@ -51,10 +51,7 @@ class GuardedLower(Lower):  # type: ignore[misc]
         first, known_blocks = self.builder.block, len(self.function.blocks)
         known = len(first.instructions)
         self._refuse_unsafe(inst)
-        try:
-            super().lower_inst(inst)
-        except (NotImplementedError, TypeError, AttributeError, AssertionError) as error:
-            raise errors.LoweringError(str(error), self.loc) from error  # so that it has a line
+        super().lower_inst(inst)
         self._stand_ins = {}
         blocks = self.function.blocks[known_blocks:]
         emitted = [*first.instructions[known:], *(i for b in blocks for i in b.instructions)]
@@ -125,8 +122,6 @@ class GuardedLower(Lower):  # type: ignore[misc]
     def _prepare(self, inputs: list[Any], outputs: list[Any]) -> None:
         """Make an element-wise operation into existing arrays safe."""
         for output in outputs:
-            if not self.typeof(output.name).mutable:
-                raise errors.TypingError("Cannot modify readonly array", self.loc)
             for position, source in enumerate(inputs):
                 if is_array(self.typeof(source.name)) and source.name != output.name:
                     safe = self._operand(source).as_source_for(self._operand(output), position % 2)
