@@ -39,8 +39,8 @@ class Effect(Processor):
 
     @property
     def params(self) -> Mapping[str, Any]:
-        """The parameters that were set last."""
-        return MappingProxyType(self._function.params.latest._asdict())
+        """A read-only copy of the parameters that were set last."""
+        return MappingProxyType(values.checked_params(self._function.params.latest)._asdict())
 
     @property
     def invalid_values(self) -> int:

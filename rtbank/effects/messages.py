@@ -22,7 +22,7 @@ _IN_PLACE = (
 
 # The first pattern that is found in numba's words chooses ours.
 _EXPLANATIONS = {
-    r">>> \w*[gs]etitem\((?:Tuple\(\)|none)|getiter.*Tuple\(\)|of type Tuple\(\)": (
+    r">>> \w*[gs]etitem\(none|(?:unpack|of type|getiter.*) \(?none": (
         "the effect has no state. Make it with state=np.zeros(...)"
     ),
     r">>> \w*getitem\((Params|State)\(.*(?:str\]|unicode)": (
@@ -33,7 +33,7 @@ _EXPLANATIONS = {
         "params and global arrays are read-only. Keep what changes in state"
     ),
     r">>> \w*setitem\((?:Uni)?Tuple": (
-        "a tuple's members cannot be replaced. Change an array's elements, as in state[0][:] = ..."
+        "a tuple's members cannot be replaced. Change an array's elements, as in state[0][:] = 0"
     ),
     r"reflected list": "numba cannot read a list from outside. Make it an array or a tuple",
     r"yield in a closure": "numba has no generator expressions. Use a loop",

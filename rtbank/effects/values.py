@@ -94,7 +94,6 @@ def _like(old: Any, name: str, new: Any) -> Any:
         kind = {"b": "True or False", "f": "real"}.get(dtype.kind, f"whole and fit {dtype}")
         hint = ". To allow fractions, make it with 1.0 for 1" * (dtype.kind in "iu")
         raise checks.refuse(name, new, f"{kind}, as when the effect was made{hint}")
-    converted.flags.writeable = False
     return converted if converted.ndim else converted.item()
 
 

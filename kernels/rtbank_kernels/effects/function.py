@@ -42,8 +42,8 @@ class UserFunction(packing.Native):
     """A kernel that calls `function(*(signal[:frames] for signal in signals), state, params)`.
 
     It has no source or sink, and returns `frames`, or `FAILED` from a failure until `reset`. With
-    no frames it makes no call. `state` is an array or a tuple, which is copied, and `params` a
-    named tuple. Making one raises `CompileError`.
+    no frames it makes no call. `state` is an array or a tuple, which is copied; the function gets
+    an empty one as None. `params` is a named tuple. Making one raises `CompileError`.
     """
 
     def __init__(
@@ -146,6 +146,7 @@ class _Program:
             signals, state, params = packed.numba_type.types[:3]
             params = params.types[-1]
             frozen = [k.copy(readonly=True) if arrays.is_array(k) else k for k in params]
+            state = state if state != types.Tuple(()) else types.none
             kinds = *signals, state, types.BaseTuple.from_types(frozen, params.instance_class)
             self.compilation = Compilation(self.function, kinds, self._check_bounds)
             samples = types.CPointer(types.float64)
@@ -221,9 +222,12 @@ def _emit_call(
         return array._getvalue()
 
     signals = fixed(kinds.types[0], given.signals, example.signals, args[2])
+    stateless = result.signature.args[len(example.signals)] == types.none
     values = [
         *cgutils.unpack_tuple(builder, signals),
-        fixed(kinds.types[1], given.state, example.state),
+        context.get_dummy_value()
+        if stateless
+        else fixed(kinds.types[1], given.state, example.state),
         fixed(signature.args[1], args[1], example.params.latest),
     ]
     values += map(context.get_constant_null, result.signature.args[len(values) :])  # defaults

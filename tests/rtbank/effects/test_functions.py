@@ -123,9 +123,10 @@ def test_a_refusal_leads_from_the_function_to_its_helper():
         effect_of(typed_in("state[0] = allocating_helper()[params.one]"))
 
 
-def test_a_missing_state_is_named():
+@pytest.mark.parametrize("body", ["state[0] = 1", "a, b = state", "bands *= state.gain"])
+def test_a_missing_state_is_named(body):
     with pytest.raises(rtbank.EffectError, match=r"(?s)no state.*line 3"):
-        effect_of(typed_in("state[0] = 1"), state=None)
+        effect_of(typed_in(body), state=None)
 
 
 def test_wrong_arguments_are_refused():
