@@ -1,10 +1,12 @@
 """`Live` on a real PortAudio stream, through a JACK dummy server."""
 
 import gc
+import itertools
 import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 import tracemalloc
 
@@ -12,6 +14,7 @@ import numpy as np
 import pytest
 
 import rtbank
+from rtbank.io import devices
 from tests.support.jack import DEVICE, Loopback, running_server
 from tests.support.signals import noise, sine
 
@@ -140,6 +143,100 @@ def test_refusals_name_the_cause(jack_server):
     causes = ["no input device matches", "more than one", "1 input channels", "48000 Hz", "flat"]
     for message, cause in zip(jack_server.run(refusals_scenario), causes, strict=True):
         assert cause in message
+
+
+def one_ear_scenario(x, ear, device_channels):
+    aid = rtbank.HearingAid(rtbank.Audiogram.parse("left=N1 right=N3"), ears=ear)
+    aid.set_volume_db(-40)
+    with Loopback(x, device_channels) as device, rtbank.Live(rtbank.Chain(aid), DEVICE, 256):
+        heard = device.play()
+    aid.reset()
+    return heard, aid.process(np.pad(x, (0, 4096)))
+
+
+@pytest.mark.parametrize(("ear", "sides"), [("left", [1, 0]), ("right", [0, 1]), ("right", [1])])
+def test_one_ear_plays_on_its_own_side(jack_server, ear, sides):
+    heard, offline = jack_server.run(one_ear_scenario, noise(12_000), ear, len(sides))
+    energies = np.sum(heard.astype(float) ** 2, axis=0)
+    np.testing.assert_allclose(energies, np.sum(offline**2) * np.array(sides), rtol=1e-3)
+
+
+def blocks_scenario(x):
+    class Failing(rtbank.Meter):
+        def _raise_failure(self):
+            raise rtbank.Error("it failed")
+
+    with Loopback(x) as device:
+        devices.portaudio().default.device = "LOOP"
+        marked = [d.name for d in devices.list_devices() if d.default_input or d.default_output]
+        live = rtbank.Live(rtbank.Meter(channels=2), capture_s=5)
+        refusals = [message_of(lambda: live.blocks(10))]
+        with live:
+            device.play()  # never read, so the next start must forget it
+        with live:
+            device.start()
+            blocks = list(itertools.islice(live.blocks(1000), 5))
+            threading.Timer(0.5, live.stop).start()
+            blocks += live.blocks(1000)
+        with rtbank.Live(Failing(), capture_s=1) as failing:
+            refusals += [message_of(failing.check), message_of(lambda: next(failing.blocks(1)))]
+        refusals.append(message_of(lambda: rtbank.Live(rtbank.Meter()).blocks(10)))
+    return marked, blocks, live.read_input(), live.stats.frames, refusals
+
+
+def test_blocks_give_all_the_input_of_this_start_from_the_programs_default_device(jack_server):
+    x = noise(6000, 2).astype(np.float32)
+    marked, blocks, rest, frames, refusals = jack_server.run(blocks_scenario, x)
+    assert marked == [DEVICE]
+    assert {block.shape for block in blocks} == {(1000, 2)}
+    captured = np.concatenate([*blocks, rest])
+    assert (len(captured), len(rest)) == (frames, frames % 1000)
+    np.testing.assert_array_equal(captured[captured[:, 0] != 0], x)
+    for message, cause in zip(refusals, ["start it", "failed", "failed", "capture_s"], strict=True):
+        assert cause in message
+
+
+def interrupt_after(lines, action):
+    """Interrupt `action` once it has run this many different lines. Say whether it ran so many."""
+    seen = set()
+
+    def trace(frame, event, argument):
+        seen.add((frame.f_code, frame.f_lineno))
+        if len(seen) > lines:
+            raise KeyboardInterrupt
+        return trace
+
+    sys.settrace(trace)
+    try:
+        action()
+    except KeyboardInterrupt:
+        return True
+    finally:
+        sys.settrace(None)
+    return False
+
+
+def interrupted_scenario():
+    meter = rtbank.Meter()
+    live = rtbank.Live(meter, "system", 256)
+
+    def start_and_stop():
+        live.start()
+        live.stop()
+
+    lines = 0
+    while interrupt_after(lines := lines + 1, start_and_stop):
+        live.stop()
+        meter.process(np.zeros(4))
+        ports = subprocess.check_output(["jack_lsp"], text=True)
+        assert "PortAudio" not in ports
+    with live:
+        live.check(wait=True)
+    return lines
+
+
+def test_ctrl_c_anywhere_in_start_or_stop_leaves_all_usable(jack_server):
+    assert jack_server.run(interrupted_scenario) > 30
 
 
 def vanishing_scenario(server_id):

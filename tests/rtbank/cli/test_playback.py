@@ -103,3 +103,15 @@ def test_without_a_terminal_the_aid_needs_a_yes_and_prints_lines(jack_server):
         assert ("Put headphones on" in outcome.error, outcome.stdout) == (True, "")
     assert accepted.status == 0
     assert re.search(r"right ear: input dB SPL( 0){24}, gain dB( \d+){23} 24\n", accepted.stdout)
+
+
+def mono_output_scenario():
+    with Loopback(np.zeros(1), record_channels=1):
+        aid = "aid", "--live", "--yes", "-a", AUDIOGRAM, "-d", DEVICE, "--duration", 0.1
+        return tuple(run(*aid)), tuple(run(*aid, "--ears", "right"))
+
+
+def test_a_mono_output_takes_one_ear_and_the_refusal_of_two_says_how(jack_server):
+    both, one = (Outcome(*outcome) for outcome in jack_server.run(mono_output_scenario))
+    assert "--ears left or --ears right" in both.error
+    assert one.status == 0

@@ -1,0 +1,143 @@
+"""A stream that looks after itself, on a real PulseAudio server."""
+
+import os
+import re
+import signal
+import subprocess
+import time
+
+import numpy as np
+import pytest
+
+import rtbank
+from rtbank.io import stream
+from rtbank.io.keeper import Backlog
+from tests.support import pulse
+from tests.support.commands import Outcome, run
+from tests.support.pulse import pulse_server  # noqa: F401
+from tests.support.signals import noise
+from tests.support.terminal import on_terminal
+
+RATE = pulse.SAMPLE_RATE
+ROOMY = {"block_size": 1024, "latency": 0.08}  # so that a busy machine causes no gaps of its own
+
+
+def flat():
+    return rtbank.Equalizer({1000: 0})
+
+
+def stall(process_id, duration_s):
+    script = f"kill -STOP {process_id}; sleep {duration_s}; kill -CONT {process_id}"
+    subprocess.run(["sh", "-c", script], check=True)
+
+
+def stalled_scenario():
+    ramp = np.arange(20 * RATE) / 2**21  # each sample tells its own time
+    with pulse.sounding(ramp), rtbank.Live(flat(), capture_s=20, **ROOMY) as live:
+
+        def round_trip_s():
+            microphone, _, headphones, _ = pulse.listen(0.2).T
+            return np.median(microphone - headphones) * 2**21 / RATE
+
+        time.sleep(1)
+        before_s = round_trip_s()
+        stall(os.getpid(), 0.5)
+        time.sleep(2)
+        delays_s = before_s, round_trip_s(), live.latency_s
+        live.check()
+    return delays_s, live.stats, live.gaps, live.read_input(fill_gaps=True)[:, 0] * 2**21 / RATE
+
+
+@pytest.mark.device
+def test_a_backlog_is_shed_and_the_capture_keeps_time(pulse_server):  # noqa: F811
+    (before_s, after_s, shown_s), stats, gaps, clock_s = pulse_server.run(stalled_scenario)
+    assert after_s == pytest.approx(before_s, abs=0.05)
+    assert shown_s == pytest.approx(after_s, abs=0.05)
+    assert stats.recoveries >= len(gaps) >= 1
+    assert (len(stats), max(gaps, key=lambda gap: gap.duration_s).cause) == (8, "backlog")
+    assert len(clock_s) - stats.frames == pytest.approx(stats.gap_s * RATE, abs=len(gaps))
+    assert not clock_s[gaps[0].frame : gaps[0].frame + round(gaps[0].duration_s * RATE)].any()
+    first = np.flatnonzero(clock_s)[0]
+    drift_s = clock_s[-1] - clock_s[first] - (len(clock_s) - first) / RATE
+    assert abs(drift_s) < 0.15 < stats.gap_s - 0.2
+
+
+def dying_scenario(server_id):
+    """The first two streams die as they start, a later one is thrown out, then the server goes."""
+    start, started = stream.Stream.start, []
+
+    def start_badly(opening):
+        started.append(opening)
+        if len(started) > 2:
+            start(opening)
+
+    stream.Stream.start = start_badly
+    with rtbank.Live(flat(), **ROOMY) as live:
+        at_start = live.stats.recoveries, live.gaps
+        live.check(wait=True)
+        started[-1]._stream.abort()
+        live.check(wait=True)
+        gaps = live.gaps
+        os.kill(server_id, signal.SIGKILL)
+        began_s = time.monotonic()
+        with pytest.raises(rtbank.DeviceError, match="has stopped delivering"):
+            [live.check(wait=True) for _ in range(1000)]
+        return at_start, gaps, time.monotonic() - began_s
+
+
+@pytest.mark.device
+def test_a_stream_that_dies_is_reopened_until_the_device_has_gone():
+    with pulse.running_server() as server:
+        (recoveries, early_gaps), gaps, noticed_s = server.run(dying_scenario, server.process.pid)
+    assert (recoveries >= 2, early_gaps) == (True, ())
+    assert gaps[-1].cause == "failure"
+    assert noticed_s < 10
+
+
+def suspended_scenario():
+    """A suspended device opens and starts, and gives nothing."""
+    outcomes = [run("eq", "--live", "--yes", "--duration", 2.5, "--latency", 80)]
+    subprocess.run(["pactl", "suspend-sink", "card", "1"], check=True)
+    outcomes.append(run("live", "--duration", 1))
+    return [tuple(outcome) for outcome in outcomes]
+
+
+@pytest.mark.device
+def test_exact_zeros_get_a_note_and_no_audio_is_an_error():
+    with pulse.running_server() as server:
+        muted, dead = (Outcome(*outcome) for outcome in server.run(suspended_scenario))
+    assert (muted.status, muted.stderr.count("gives exact zeros")) == (0, 1)
+    assert "delivers no audio" in dead.error
+
+
+@pytest.mark.device
+def test_the_screen_stays_clean_through_dropouts_and_a_lost_server():
+    with (
+        pulse.running_server() as server,
+        on_terminal("eq", "--live", "--yes", environment=server.environment) as terminal,
+    ):
+        terminal.wait_for("device delay")
+        with pulse.sounding(noise(20 * RATE), server.environment):
+            time.sleep(0.5)
+            stall(terminal.child.pid, 2.5)  # longer than a device may stall
+            terminal.wait_for(r"[1-9]\d* dropouts? +reopened")
+        server.process.kill()
+        assert terminal.finish() == 1
+    assert not re.search("ALSA|Expression|Traceback", terminal.text)
+    assert re.search(r"left \d+ gaps?: .*rtbank: error: .* has stopped", terminal.text, re.S)
+
+
+def shed_at(backlog, ages_s, dropouts, open_s=5):
+    backlog.opened()
+    verdicts = [backlog.needs_shedding(age_s, dropouts, open_s) for age_s in ages_s]
+    return verdicts.index(True) if True in verdicts else None
+
+
+def test_only_delay_that_has_grown_and_stayed_is_a_backlog():
+    backlog = Backlog(promised_s=0.01, block_s=0.005)
+    assert shed_at(backlog, [0.3] * 10, dropouts=1) == 5, "a stall just after the start"
+    assert shed_at(backlog, [0.2] * 50, dropouts=0) is None, "a wireless microphone"
+    assert shed_at(backlog, [0.2] * 50, dropouts=1) is None
+    assert shed_at(backlog, [0.2] * 10 + [0.5] * 3 + [0.2] * 10, dropouts=0) is None
+    assert shed_at(backlog, np.linspace(0.2, 0.3, 100), dropouts=0) == 23, "two clocks"
+    assert shed_at(backlog, [0.25] * 10, dropouts=1, open_s=1) is None, "not again so soon"
