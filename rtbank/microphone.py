@@ -91,10 +91,10 @@ def _points(text: str) -> tuple[dict[float, float], list[int]]:
             rows.append((number, cells))
         elif cells and _NUMBER.fullmatch(cells[0]) and (rows or _is_all_numbers(cells)):
             raise ArgumentError(f"line {number}: {line!r:.60} is not Hz, dB and perhaps degrees")
-        elif cells and rows and not re.match("[#*;%/]", line.strip()):
-            words.append(number)
-        elif cells and not rows:
+        elif cells and not rows and not _is_damaged_point(cells):
             heading = line
+        elif cells and not re.match("[#*;%/]", line.strip()):
+            words.append(number)
     if len(rows) < 2:
         raise ArgumentError("it has no lines of Hz and dB, as a microphone's correction file has")
     decimal_mark = "," if any("," in cells[1] for _, cells in rows) else "."
@@ -123,9 +123,15 @@ def _is_all_numbers(cells: list[str]) -> bool:
     return len(cells) > 1 and all(map(_NUMBER.fullmatch, cells))
 
 
+def _is_damaged_point(cells: list[str]) -> bool:
+    return len(cells) > 1 and all(map(_NUMBER.fullmatch, cells[1:]))
+
+
 def _cells(line: str) -> list[str]:
     """A comma parts cells only where nothing else does."""
     line = _UNIT.sub("", re.sub(r"(?<=\d)\s+(#|//).*", "", line)).strip()
+    if re.fullmatch(r'"[^"]*\d\s+[-+.\d][^"]*"', line):  # a spreadsheet kept the line as one cell
+        line = line[1:-1]
     delimiter = next((mark for mark in "\t;|" if mark in line), None)
     if delimiter is None:
         is_spaced = re.search(r"\d +[-+.\d]", line) and not re.search(r', |"', line)

@@ -21,6 +21,7 @@ def load(tmp_path, text, encoding="utf-8"):
         "*1000Hz\t-36.0\r\r10.054 -4.7 18.3\r1000  0  0\r12500.5 0.25 -44\r",
         "90 degrees\n2024-05-01\n8105623\nHz,dB\n0,0\n10.054, -4.7\n1e3,0,\n12500.5,+0.25 # top\n",
         "Frequenz;Pegel\n10,054;-4,7\n1.000;0\n12.500,5;0,25\n;;\nEnde\n",
+        '"10.054 -4.7 1"\n"1000 0 0"\n"12500.5 0.25 -4"\n',
         "10,054 -4,7\n1000 0\n12500,5 0,25\n",
         '"12,500.5","0.25"\n"1,000","0"\n"10.054","\u22124.7"\n',
         "Frequency (kHz)\tdB\n0.010054\t-4.7\n1\t0\n12.5005\t0.25\n",
@@ -56,6 +57,7 @@ def test_what_would_be_misread_is_refused(tmp_path, text, cause):
 
 def test_a_damaged_line_between_points_is_reported(tmp_path):
     assert "line 2" in load(tmp_path, "20 0\nl00 1\n1000 0\n").warnings[0]
+    assert "line 1" in load(tmp_path, "2O\t0\n100\t1\n1000\t0\n").warnings[0]
 
 
 def test_makers_files_read_as_numpy_reads_them(shared_folder):
