@@ -31,6 +31,7 @@ _STATING_THEIR_LENGTH = {"ape", "asf", "avi", "flv", "matroska", "mxf", "tta", "
 _LENGTH_TOLERANCE_S = 0.25
 _LOSSLESS = ("pcm_", "alac", "ape", "flac", "mlp", "tak", "truehd", "tta", "wavpack", "wmalossless")
 _NOT_SOUND = re.compile(rb"\0*(?:\Z|TAG|LYRICSBEGIN|APETAGEX)")
+_SAMPLE_TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
 _PIECE_FRAMES = 1 << 15
 
 _UNKNOWN_FORMAT = (
@@ -155,21 +156,27 @@ class AvDecoder(PieceDecoder):
         return is_mp3 and bool(_NOT_SOUND.match(bytes(packet)))
 
     def _converted(self, frames: Iterator[Any]) -> Iterator[Reals]:
-        """Interleaved floats of one rate and layout, though a broadcast may change both."""
+        """Floats of one rate and layout, though a broadcast may change both."""
         form, done = (self.sample_rate, self.channels), 0
-        for (rate, channels, *_), run in itertools.groupby(frames, _form_of):
+        for (rate, channels, layout, _), run in itertools.groupby(frames, _form_of):
             if (rate, channels) != form and done:
                 self.faults.append(conversion_fault(done, (rate, channels), form))
-            resampler: Any = av.AudioResampler("dbl", self._layout, self.sample_rate)
-            try:
-                for gathered in itertools.chain(_gathered(run), [None]):
-                    for frame in resampler.resample(gathered):
-                        count = frame.samples * self.channels
-                        piece = np.frombuffer(frame.planes[0], float, count)
-                        done += frame.samples
-                        yield piece.reshape(-1, self.channels)[:, self._order or slice(None)]
-            except av.FFmpegError as error:
-                raise FileError(f"its sound cannot be converted ({error.strerror})") from error
+            gathered = _gathered(run)
+            # PyAV's resampler can swallow a Ctrl-C, so it runs only where it must. Some versions
+            # miscount the planes of 8 channels or more.
+            if (rate, layout) != (self.sample_rate, self._layout.name) or channels >= 8:
+                gathered = self._resampled(gathered)
+            for frame in gathered:
+                done += frame.samples
+                yield _floats(frame)[:, self._order or slice(None)]
+
+    def _resampled(self, frames: Iterator[Any]) -> Iterator[Any]:
+        resampler = av.AudioResampler("dbl", self._layout, self.sample_rate)
+        try:
+            for frame in itertools.chain(frames, [None]):
+                yield from resampler.resample(frame)
+        except av.FFmpegError as error:
+            raise FileError(f"its sound cannot be converted ({error.strerror})") from error
 
 
 def _open(file: io.FileIO) -> Any:
@@ -188,6 +195,17 @@ def _open(file: io.FileIO) -> Any:
 def _form_of(frame: Any) -> tuple[int, int, str, str]:
     layout = frame.layout
     return frame.sample_rate, layout.nb_channels, layout.name, frame.format.name
+
+
+def _floats(frame: Any) -> Reals:
+    """`(frames, channels)` with full scale 1.0."""
+    kind = np.dtype(_SAMPLE_TYPES[frame.format.packed.name])
+    count = frame.samples * (1 if frame.format.is_planar else frame.layout.nb_channels)
+    planes = np.stack([np.frombuffer(plane, kind, count) for plane in frame.planes], axis=1)
+    samples: Reals = planes.reshape(frame.samples, -1)
+    if kind.kind == "f":
+        return samples
+    return np.asarray(samples * 2.0 ** (1 - 8 * kind.itemsize) - (kind.kind == "u"))
 
 
 def _gathered(frames: Iterator[Any]) -> Iterator[Any]:

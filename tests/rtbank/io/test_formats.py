@@ -217,6 +217,18 @@ def test_each_guard_alone_stops_a_list_that_ffmpeg_would_follow(whole, monkeypat
     assert run("analyze", "list", "--bank", "octave").status == (1 if kept else 0)
 
 
+@pytest.mark.parametrize(
+    ("codec", "subtype"),
+    [("pcm_u8", "PCM_U8"), ("alac", "PCM_24"), ("pcm_s32le", "PCM_32"), ("pcm_f64le", "DOUBLE")],
+)
+def test_lossless_sound_in_a_container_keeps_every_code(tmp_path, codec, subtype):
+    source = write(tmp_path / "a.wav", noise(3000, 2), subtype=subtype)
+    ffmpeg("-i", source, "-c:a", codec, tmp_path / "a.mka")
+    with AudioReader(tmp_path / "a.mka") as reader:
+        np.testing.assert_array_equal(reader.read(4000), soundfile.read(source)[0])
+        assert reader.subtype == subtype
+
+
 def test_ffmpeg_reads_alike_through_a_file_object_as_on_windows(whole, monkeypatch):
     expected = read(whole / "video.mp4")[0]
     monkeypatch.setattr(av_decoder, "_SHARES_DESCRIPTORS", False)
@@ -280,6 +292,7 @@ def loudest_hz(samples):
         ("5.1", 6, "a.opus", "libopus"),
         ("5.1", 6, "a.m4a", "aac"),
         ("5.1", 6, "a.caf", "alac"),
+        ("7.1", 8, "a.m4a", "aac"),
         ("3.0", 3, "a.ogg", "libvorbis"),
         ("6.1", 7, "a.ogg", "libvorbis"),
         ("7.1", 8, "a.opus", "libopus"),
