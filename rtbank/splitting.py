@@ -15,7 +15,7 @@ from rtbank.io.encoders import choose_format
 from rtbank.io.outputs import PathLike, check_output
 from rtbank.io.processing import Progress, Written, aligned, faults, reported
 from rtbank.io.reader import STANDARD_INPUT, AudioReader
-from rtbank.io.writer import AudioWriter, writing_together
+from rtbank.io.writer import Output, writing_together
 from rtbank.loading import DEFAULT_PRESET, DesignLike, load_for
 from rtbank.processor import Processor
 from rtbank.subbands import Subbands
@@ -73,11 +73,11 @@ def split_file(
         for path in paths:
             check_output(path, force=force, inputs=[source])
         _, subtype = choose_format(paths[0], subtype, like=reader.subtype)
-        writers = [
-            AudioWriter(path, *band_format, subtype)
+        outputs = [
+            Output(path, *band_format, subtype)
             for path, band_format in zip(paths, split.formats, strict=True)
         ]
-        files.enter_context(writing_together(writers))
+        writers = files.enter_context(writing_together(outputs))
         for bands in split.blocks:
             for writer, band in zip(writers, bands, strict=True):
                 writer.write(band)

@@ -40,6 +40,10 @@ class SequentialFile(soundfile.SoundFile):  # type: ignore[misc]
         return False
 
 
+def _give_up(form: tuple[int, int]) -> Decoder:
+    raise FileError("there is no other decoder")
+
+
 class SndfileDecoder(Decoder):
     """Reads `path` as far as its header says. Call `close` afterwards.
 
@@ -47,7 +51,9 @@ class SndfileDecoder(Decoder):
     at the `(sample_rate, channels)` that it is given.
     """
 
-    def __init__(self, path: PathLike, reopen: Callable[[tuple[int, int]], Decoder]) -> None:
+    def __init__(
+        self, path: PathLike, reopen: Callable[[tuple[int, int]], Decoder] = _give_up
+    ) -> None:
         try:
             self._file = SequentialFile(native_path(path))
         except (TypeError, soundfile.LibsndfileError) as error:  # the first, for a name in .raw

@@ -16,15 +16,8 @@ from rtbank_designs.support.errors import FileError
 class AudioWriter:
     """What `writing` yields. `frames` and `clipped_samples` count what it has been given."""
 
-    def __init__(
-        self, path: PathLike, sample_rate: int, channels: int, subtype: str, channel_mask: int = 0
-    ) -> None:
-        """It touches no file until `writing_together` opens it."""
-        self.path = path
-        self._container, self.subtype = choose_format(path, subtype)
-        self._form, self._channel_mask = (sample_rate, channels, self.subtype), channel_mask
-        self._draft = Draft(path)
-        self._encoder: WavEncoder | SndfileEncoder | None = None
+    def __init__(self, path: PathLike, subtype: str, encoder: WavEncoder | SndfileEncoder) -> None:
+        self.path, self.subtype, self._encoder = path, subtype, encoder
         self.frames = 0
         self.clipped_samples = 0
         self.failed = False
@@ -35,35 +28,69 @@ class AudioWriter:
         if self.subtype not in FLOAT_BITS and not np.abs(samples).max(initial=0.0) <= 1:
             self.clipped_samples += int(np.count_nonzero(np.abs(samples) > 1))
             samples = np.nan_to_num(samples).clip(-1, 1)
-        with self._errors():
-            self._opened().write(samples)
-        self.frames += len(samples)
-
-    @contextmanager
-    def _errors(self) -> Iterator[None]:
         with reporting(self.path):
             try:
-                yield
+                self._encoder.write(samples)
             except OSError:
                 self.failed = True
                 raise
+        self.frames += len(samples)
 
-    def _opened(self) -> WavEncoder | SndfileEncoder:
-        if self._encoder is None:
-            if self._container == "WAV" and self.subtype in INTEGER_BITS | FLOAT_BITS:
-                self._encoder = WavEncoder(self._draft.temporary, *self._form, self._channel_mask)
+
+class Output:
+    """An audio file that is to be written. `writing_together` takes it through its steps."""
+
+    def __init__(
+        self, path: PathLike, sample_rate: int, channels: int, subtype: str, channel_mask: int = 0
+    ) -> None:
+        self._container, self._subtype = choose_format(path, subtype)
+        self._form, self._channel_mask = (sample_rate, channels, self._subtype), channel_mask
+        self._draft = Draft(path)
+        self._encoder: WavEncoder | SndfileEncoder
+        self._writer: AudioWriter | None = None
+
+    def open(self) -> AudioWriter:
+        path, temporary = self._draft.path, self._draft.temporary
+        with reporting(path):
+            if self._container == "WAV" and self._subtype in INTEGER_BITS | FLOAT_BITS:
+                self._encoder = WavEncoder(temporary, *self._form, self._channel_mask)
             else:
-                self._encoder = SndfileEncoder(self._draft.temporary, *self._form, self._container)
-        return self._encoder
+                self._encoder = SndfileEncoder(temporary, *self._form, self._container)
+        self._writer = AudioWriter(path, self._subtype, self._encoder)
+        return self._writer
 
-    def _finish(self) -> None:
-        with self._errors():
-            self._opened().finish()
+    def finish(self) -> None:
+        with reporting(self._draft.path):
+            self._encoder.finish()
 
-    def _close(self) -> None:
-        if self._encoder:
+    def abandon(self, rescue: bool) -> str | None:
+        """Remove the unfinished file, or keep it and say where."""
+        if self._writer:
+            is_kept = rescue and (self._writer.frames or self._writer.failed)
+            if is_kept:
+                with suppress(OSError, ValueError):  # the second, if it is closed already
+                    self.finish()
             with suppress(OSError):
                 self._encoder.close()
+            if is_kept:
+                return f"What fitted is in {self._draft.keep('incomplete')}"
+        self._draft.discard()
+        return None
+
+    @property
+    def is_pending(self) -> bool:
+        return self._draft.temporary.exists()
+
+    def publish(self) -> str | None:
+        """Give the finished file its name, or another. Return what went wrong."""
+        try:
+            self._draft.sync()
+            self._draft.publish()
+        except OSError as error:
+            kept = self._draft.keep("kept")
+            fate = f"The audio is in {kept}" if kept.exists() else "It was removed meanwhile"
+            return f"cannot write {self._draft.path}: {error.strerror or error}. {fate}"
+        return None
 
 
 @contextmanager
@@ -83,29 +110,28 @@ def writing(
     kept under another, which the `FileError` gives. `rescue` is for audio that cannot be had
     again: whatever ends the block, what was written is kept.
     """
-    writer = AudioWriter(path, sample_rate, channels, subtype, channel_mask)
-    with writing_together([writer], rescue=rescue):
+    output = Output(path, sample_rate, channels, subtype, channel_mask)
+    with writing_together([output], rescue=rescue) as (writer,):
         yield writer
 
 
 @contextmanager
-def writing_together(writers: Sequence[AudioWriter], *, rescue: bool = False) -> Iterator[None]:
+def writing_together(
+    outputs: Sequence[Output], *, rescue: bool = False
+) -> Iterator[list[AudioWriter]]:
     """`writing` for a set of files. None gets its name until all are whole."""
     are_whole = False
     try:
-        for writer in writers:
-            with writer._errors():
-                writer._opened()
-        yield
-        for writer in writers:
-            writer._finish()
+        yield [output.open() for output in outputs]
+        for output in outputs:
+            output.finish()
         are_whole = True
-        failures = [_publish(writer._draft) for writer in writers]
+        failures = [output.publish() for output in outputs]
     except BaseException as error:
         if are_whole:  # an interrupt, which must not leave a mix of old and new files
-            notes = [_publish(w._draft) for w in writers if w._draft.temporary.exists()]
+            notes = [output.publish() for output in outputs if output.is_pending]
         else:
-            notes = [_abandon(writer, rescue) for writer in writers]
+            notes = [output.abandon(rescue) for output in outputs]
         for note in filter(None, notes):
             if isinstance(error, FileError):
                 raise FileError(f"{error}. {note}") from error
@@ -114,28 +140,3 @@ def writing_together(writers: Sequence[AudioWriter], *, rescue: bool = False) ->
     if failed := [failure for failure in failures if failure]:
         others = f", and likewise {counted(len(failed) - 1, 'other file')}" * (len(failed) > 1)
         raise FileError(failed[0] + others)
-
-
-def _abandon(writer: AudioWriter, rescue: bool) -> str | None:
-    """Remove an unfinished file, or keep it and say where."""
-    is_kept = rescue and (writer.frames or writer.failed) and writer._encoder
-    if is_kept:
-        with suppress(OSError, ValueError):  # the second, if it is closed already
-            writer._finish()
-    writer._close()
-    if is_kept:
-        return f"What fitted is in {writer._draft.keep('incomplete')}"
-    writer._draft.discard()
-    return None
-
-
-def _publish(draft: Draft) -> str | None:
-    """Give a finished file its name, or another. Return what went wrong."""
-    try:
-        draft.sync()
-        draft.publish()
-    except OSError as error:
-        kept = draft.keep("kept")
-        fate = f"The audio is in {kept}" if kept.exists() else "It was removed while being written"
-        return f"cannot write {draft.path}: {error.strerror or error}. {fate}"
-    return None

@@ -11,7 +11,7 @@ import pytest
 import soundfile
 
 import rtbank
-from rtbank.io.writer import AudioWriter, writing, writing_together
+from rtbank.io.writer import Output, writing, writing_together
 from tests.support.commands import run
 from tests.support.files import names_in, read, write
 from tests.support.signals import noise
@@ -134,8 +134,8 @@ def test_an_interrupt_at_any_line_keeps_what_was_recorded(tmp_path, monkeypatch)
 def test_an_interrupt_at_any_line_leaves_a_set_all_old_or_all_new(tmp_path, monkeypatch):
     def action(folder):
         (folder / "a.wav").write_text("old")
-        writers = [AudioWriter(folder / name, 48_000, 1, "FLOAT") for name in ("a.wav", "b.wav")]
-        with writing_together(writers):
+        outputs = [Output(folder / name, 48_000, 1, "FLOAT") for name in ("a.wav", "b.wav")]
+        with writing_together(outputs) as writers:
             for writer in writers:
                 writer.write(TAKE)
 
