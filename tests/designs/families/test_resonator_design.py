@@ -7,6 +7,8 @@ import rtbank
 from tests.support.signals import decibels
 from tests.support.zhang import fractional_octave_centers
 
+pytestmark = pytest.mark.filterwarnings("ignore:the band at .* peaks at")
+
 
 def ladder_hz(count, per_octave):
     return 48_000 * fractional_octave_centers(per_octave, count)

@@ -83,7 +83,7 @@ class ResonatorDesign(LoopBank):
             return False  # the feedback cannot reach every resonator, so a pole stays on the circle
         return self.is_lossless or self._loop_is_stable()
 
-    @property
+    @cached_property
     def sums_flat(self) -> bool:
         every_resonator_once = np.array_equal(self.window_starts, np.arange(len(self.gains)))
         unwindowed = every_resonator_once and bool(np.all(self.windows == 1))
@@ -108,6 +108,15 @@ class ResonatorDesign(LoopBank):
     def poles(self) -> Complexes:
         return loop.closed_loop_poles(self.resonator_angles, self.gains)
 
+    def stopbands_hz(self) -> list[list[tuple[float, float]]]:
+        """For each band, all from the first resonators outside its window."""
+        freqs_hz, nyquist_hz = self.frequencies_hz.tolist(), self.sample_rate / 2
+        return [
+            [(0.0, hz) for hz in freqs_hz[max(start - 1, 0) : start]]
+            + [(hz, nyquist_hz) for hz in freqs_hz[start + self.windows.shape[1] :][:1]]
+            for start in self.window_starts
+        ]
+
     def tap_response(self, angles: Reals) -> Complexes:
         return loop.tap_response(self.resonator_angles, self.gains, angles)
 
@@ -130,8 +139,10 @@ class ResonatorDesign(LoopBank):
                 rows = skirts.moments(self.resonator_angles, self.gains.real, low, len(window))
                 window = skirts.steep_merge(window, rows)
         resonators = np.arange(low, high + width)
-        if self.error_share == SYMMETRIC:
-            window[1 - (width - 1) // 2 % 2 :: 2] *= -1  # in phase at the lowest centre
+        if self.error_share == SYMMETRIC or (first != last and not self.sums_flat):
+            window[
+                1 - (width - 1) // 2 % 2 :: 2
+            ] *= -1  # neighbours cross in antiphase (section 4.2)
         weights: Complexes = self._resonator_weights[:, resonators] @ window
         return weights
 

@@ -5,12 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from rtbank_designs.families.resonator.design import ResonatorDesign, mother_bank, resonator_angles
+from rtbank_designs.families.resonator.peaks import report_peak
 from rtbank_designs.families.shared import loop
 from rtbank_designs.families.shared.flat_poles import flat_poles
 from rtbank_designs.families.shared.loop_subbands import spacings
 from rtbank_designs.family import designer
-from rtbank_designs.support import checks
+from rtbank_designs.support import checks, shortfalls
 from rtbank_designs.support.arrays import Reals
+
+_MOST_OVERSHOOT_DB = 0.1
 
 
 @designer
@@ -23,7 +26,8 @@ def maximally_flat(
 ) -> ResonatorDesign:
     """An interpolation bank whose poles are turned so that each band peaks on its centre.
 
-    The peak is that of the complex band, which level meters read.
+    The peak is that of the complex band, from Bank(analytic=True). Meters read the real band,
+    whose mirror image moves its peak a little.
 
     Parameters
     ----------
@@ -41,6 +45,8 @@ def maximally_flat(
     damping = checks.number("damping", damping, 0.01, 2)
     if forgetting_factor is not None:
         checks.number("forgetting_factor", forgetting_factor, 1e-9, 1 - 1e-9)
+        if damping != 0.5:
+            shortfalls.report(f"damping={damping:g} is not used, as forgetting_factor is given")
 
     def radii(pole_angles: Reals) -> Reals:
         decays = damping * spacings(angles)
@@ -51,4 +57,7 @@ def maximally_flat(
         return distances
 
     gains = loop.gains_from_poles(angles, loop.mirrored(angles, flat_poles(angles, radii)))
-    return mother_bank(angles, gains, 0.0, (angles[:-1] + angles[1:]) / 2, sample_rate)
+    design = mother_bank(angles, gains, 0.0, (angles[:-1] + angles[1:]) / 2, sample_rate)
+    remedy = "Raise forgetting_factor" if forgetting_factor else f"Try damping={damping / 2:g}"
+    report_peak(design, remedy, _MOST_OVERSHOOT_DB, analytic=True)
+    return design

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rtbank_designs.families.resonator.design import ResonatorDesign, mother_bank, resonator_angles
+from rtbank_designs.families.resonator.peaks import report_peak
 from rtbank_designs.families.shared import loop
 from rtbank_designs.family import designer
 from rtbank_designs.support import checks
@@ -48,7 +49,9 @@ def interpolation_bank(
     radii = _radii(pole_angles, forgetting_factor, pole_radii)
     poles = loop.mirrored(angles, radii * loop.unit_points(pole_angles))
     crossovers = (angles[:-1] + angles[1:]) / 2
-    return mother_bank(angles, loop.gains_from_poles(angles, poles), 0.0, crossovers, sample_rate)
+    design = mother_bank(angles, loop.gains_from_poles(angles, poles), 0.0, crossovers, sample_rate)
+    report_peak(design, "Raise forgetting_factor or pole_radii, or spread centers_hz more evenly")
+    return design
 
 
 def _radii(angles: Reals, factor: float | None, radii: Sequence[float] | None) -> Reals:

@@ -11,6 +11,7 @@ from rtbank_designs.families.resonator.design import (
     mother_bank,
     resonator_angles,
 )
+from rtbank_designs.families.resonator.peaks import report_peak
 from rtbank_designs.families.shared import loop
 from rtbank_designs.family import designer
 from rtbank_designs.support import checks
@@ -55,7 +56,8 @@ def resonator(
     crossover_db
         The middle complex band's gain at its lower crossover, such as -3, instead of a loop gain.
     exact_sum
-        Use the outputs that add up to the input, with no delay. Needs a loop gain of 1.
+        Use the outputs that add up to the input, with no delay. Needs a loop gain of 1. A merge
+        is then a plain sum, which dips between its centres.
     sample_rate
         In Hz.
     """
@@ -78,7 +80,9 @@ def resonator(
         raise checks.refuse("the loop gain", loop_gain, "1 for exact_sum")
     # Solving the delay-free loop of (3.6) for the error gives these gains: (3.44) and (3.45).
     gains = 2 * loop_gain * gains / (1 + loop_gain)
-    return mother_bank(angles, gains, 1.0 if exact_sum else SYMMETRIC, crossovers, sample_rate)
+    design = mother_bank(angles, gains, 1.0 if exact_sum else SYMMETRIC, crossovers, sample_rate)
+    report_peak(design, "Spread centers_hz evenly up to near Nyquist, or lower loop_gain")
+    return design
 
 
 def _crossovers(angles: Reals, mean: str) -> Reals:

@@ -5,19 +5,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rtbank_designs.families.resonator import ladder
 from rtbank_designs.families.resonator.design import ResonatorDesign
 from rtbank_designs.families.resonator.lossless import Zeros, resonator
+from rtbank_designs.families.resonator.peaks import MOST_PEAK_DB
 from rtbank_designs.families.shared import loop
 from rtbank_designs.family import designer
-from rtbank_designs.support import checks, progress
-from rtbank_designs.support.arrays import Reals
-from rtbank_designs.support.errors import DesignError
+from rtbank_designs.support import checks, progress, shortfalls
+from rtbank_designs.support.arrays import Integers, Reals
+from rtbank_designs.support.errors import ArgumentError, DesignError
 
 MAX_WINDOW_WEIGHTS = 31
 
 _POINTS_PER_GAP = 32
 _GAPS_IN_DETAIL = 12
-_MOST_PEAK_DB = 3
+_MOST_GAIN = 10 ** (1 / 20)
 
 _Limit = tuple[Reals, float, float]
 """Offsets from a band's centre in resonator spacings, and the least and greatest gain there."""
@@ -25,7 +27,7 @@ _Limit = tuple[Reals, float, float]
 
 @designer
 def windowed_resonator(
-    resonators_hz: Sequence[float],
+    resonators_hz: Sequence[float] | None = None,
     *,
     window_weights: int = 5,
     unity_weights: int | None = None,
@@ -40,13 +42,15 @@ def windowed_resonator(
     loop_gain: float = 1.0,
     analytic: bool = False,
     sample_rate: int = 48_000,
+    centers_hz: Sequence[float] | None = None,
 ) -> ResonatorDesign:
     """A lossless bank whose bands are windows over its resonators, with the least sidelobe.
 
     Parameters
     ----------
     resonators_hz
-        The mother bank's ascending frequencies, at most 1024.
+        The mother bank's ascending frequencies, at most 1024. The outer ones get no band, as a
+        window needs resonators on both sides.
     window_weights
         Resonators in a band, 3 to 31. The stopband starts at the first ones outside it.
     unity_weights
@@ -74,30 +78,42 @@ def windowed_resonator(
         Fit the complex bands at positive frequencies, as the thesis does, not the real ones.
     sample_rate
         In Hz.
+    centers_hz
+        In place of resonators_hz: a band on each of these, with resonators added as needed, and a
+        gain held to 1 dB above its centre's. window_weights must then be odd.
     """
-    mother = resonator(
-        resonators_hz,
-        structure=structure,
-        zeros=zeros,
-        loop_gain=loop_gain,
-        sample_rate=sample_rate,
-    )
     width = checks.integer("window_weights", window_weights, 3, MAX_WINDOW_WEIGHTS)
     unity = 2 - width % 2 if unity_weights is None else unity_weights
     unity = checks.choice("unity_weights", unity, range(2 - width % 2, width + 1, 2))
     hop = checks.integer("hop", hop, 1, width)
     ripple = 1 - 10 ** (-checks.number("ripple_db", ripple_db, 0.001, 6) / 20)
-    inner = np.flatnonzero(loop.multiplicities(mother.resonator_angles) == 2)
-    starts = inner[1 : max(len(inner) - width, 0)]
-    if starts.size == 0:
-        raise checks.refuse("resonators_hz", resonators_hz, f"at least {width + 2} frequencies")
-    centers_hz = np.round(_between(mother, starts + (width - 1) / 2), 6)
-    low_hz = checks.number("low_hz", low_hz, 0, centers_hz[-1])
-    lowest_hz = centers_hz[centers_hz >= low_hz][0]
-    high_hz = checks.number("high_hz", 1e6 if high_hz is None else high_hz, lowest_hz, 1e6)
-    starts = starts[(centers_hz >= low_hz) & (centers_hz <= high_hz)][::hop]
+    if ripple_db != 0.77 and passband_spacings is None:
+        shortfalls.report("ripple_db is not used without passband_spacings")
+    is_unbounded = (low_hz, high_hz) == (0, None)
+    if centers_hz is not None:
+        if resonators_hz is not None or not is_unbounded:
+            raise ArgumentError("centers_hz does not go with resonators_hz, low_hz or high_hz")
+        resonators_hz, low_hz, high_hz = ladder.around(centers_hz, width, hop, sample_rate)
+    elif resonators_hz is None:
+        raise ArgumentError("give centers_hz or resonators_hz")
+    with shortfalls.collect():  # the windows are checked, not the mother's own bands
+        mother = resonator(
+            resonators_hz,
+            structure=structure,
+            zeros=zeros,
+            loop_gain=loop_gain,
+            sample_rate=sample_rate,
+        )
+    starts = _starts(mother, width, low_hz, high_hz)[::hop]
+    if centers_hz is None and is_unbounded and hop == 1:
+        shortfalls.report(
+            f"{len(resonators_hz)} resonators give {len(starts)} bands, as the outer ones only "
+            "complete their neighbours' windows. For a band on each, give them as centers_hz"
+        )
 
     limits: list[_Limit] = []
+    if centers_hz is not None:  # on uneven centres, the least sidelobe comes with a lopsided peak
+        limits.append((np.linspace(-width / 2, width / 2, 24 * width), -_MOST_GAIN, _MOST_GAIN))
     if passband_spacings is not None:
         half = checks.number("passband_spacings", passband_spacings, 0, width / 2)
         limits.append((np.linspace(-half, half, 41), 1 - ripple, 1 + ripple))
@@ -116,6 +132,22 @@ def windowed_resonator(
         band_centers_hz=_between(mother, middles),
         band_edges_hz=_between(mother, middles[:, None] + [-hop / 2, hop / 2]),
     )
+
+
+def _starts(mother: ResonatorDesign, width: int, low_hz: float, high_hz: float | None) -> Integers:
+    """The first resonator of each whole window whose centre is in the range."""
+    inner = np.flatnonzero(loop.multiplicities(mother.resonator_angles) == 2)
+    starts = inner[1 : max(len(inner) - width, 0)]
+    if starts.size == 0:
+        raise ArgumentError(
+            f"resonators_hz needs at least {width + 2} frequencies. "
+            "For a band on each of these, give them as centers_hz"
+        )
+    centers_hz = np.round(_between(mother, starts + (width - 1) / 2), 6)
+    low_hz = checks.number("low_hz", low_hz, 0, centers_hz[-1])
+    lowest_hz = centers_hz[centers_hz >= low_hz][0]
+    high_hz = checks.number("high_hz", 1e6 if high_hz is None else high_hz, lowest_hz, 1e6)
+    return np.asarray(starts[(centers_hz >= low_hz) & (centers_hz <= high_hz)])
 
 
 def amplitudes(
@@ -151,7 +183,8 @@ def minimise_last(
     if result.x is None or not result.success:
         raise DesignError(
             "no window meets these limits. Use more window_weights or fewer unity_weights, "
-            "relax the passband and crossover, or leave the outer bands out with low_hz and high_hz"
+            "relax the passband and crossover, leave the outer bands out with low_hz and high_hz, "
+            "or raise hop for uneven centers_hz"
         )
     return result.x
 
@@ -193,10 +226,11 @@ def _least_sidelobe(
 
     inside_hz = _between(mother, start + np.arange(-1, width, 1 / _POINTS_PER_GAP))
     peak_db = 20 * np.log10(np.abs(amplitudes(mother, start, width, inside_hz) @ window).max())
-    if peak_db > _MOST_PEAK_DB:
+    if peak_db > MOST_PEAK_DB:
         raise DesignError(
             f"the band at {np.median(inside_hz):.0f} Hz would peak at +{peak_db:.0f} dB, because "
-            "the resonators do not fill the spectrum. Let resonators_hz run from two octaves under "
-            "it to near Nyquist, and choose the bands with low_hz and high_hz"
+            "the resonators do not fill the spectrum evenly. Give the bands as centers_hz; "
+            "or let resonators_hz run from two octaves under it to "
+            "near Nyquist, and choose the bands with low_hz and high_hz"
         )
     return window
