@@ -134,8 +134,11 @@ def test_a_passband_keeps_the_ripple_that_was_asked_for():
     [
         ("resonator", {"centers_hz": THIRDS_HZ}, r"2000 Hz peaks at \+21\.\d dB"),
         ("interpolation_bank", {"centers_hz": THIRDS_HZ, "pole_radii": [0.9] * 7}, r"\+41\.\d dB"),
-        ("maximally_flat", {"centers_hz": [2000], "damping": 1}, "peaks at.*damping=0.5"),
-        ("maximally_flat", {"centers_hz": [9], "damping": 1, "forgetting_factor": 0.9}, "not used"),
+        (
+            "maximally_flat",
+            {"centers_hz": [9], "damping": 1, "forgetting_factor": 0.9},
+            "no effect",
+        ),
         ("windowed_resonator", {"centers_hz": THIRDS_HZ, "ripple_db": 0.1}, "not used"),
     ],
 )

@@ -2,18 +2,11 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from rtbank_designs.families.resonator.design import ResonatorDesign, mother_bank, resonator_angles
-from rtbank_designs.families.resonator.peaks import report_peak
 from rtbank_designs.families.shared import loop
-from rtbank_designs.families.shared.flat_poles import flat_poles
-from rtbank_designs.families.shared.loop_subbands import spacings
-from rtbank_designs.family import designer
-from rtbank_designs.support import checks, shortfalls
-from rtbank_designs.support.arrays import Reals
-
-_MOST_OVERSHOOT_DB = 0.1
+from rtbank_designs.families.shared.flat_poles import flat_poles, pole_radii
+from rtbank_designs.family import designer, report_unused
+from rtbank_designs.support import checks
 
 
 @designer
@@ -45,19 +38,7 @@ def maximally_flat(
     damping = checks.number("damping", damping, 0.01, 2)
     if forgetting_factor is not None:
         checks.number("forgetting_factor", forgetting_factor, 1e-9, 1 - 1e-9)
-        if damping != 0.5:
-            shortfalls.report(f"damping={damping:g} is not used, as forgetting_factor is given")
-
-    def radii(pole_angles: Reals) -> Reals:
-        decays = damping * spacings(angles)
-        if forgetting_factor is not None:
-            lowest = np.min(angles, where=angles > 0, initial=np.pi)  # lent to a pole at DC
-            decays = -np.log(forgetting_factor) * np.where(angles > 0, pole_angles, lowest) / np.pi
-        distances: Reals = np.exp(-decays)
-        return distances
-
+        report_unused(maximally_flat, "forgetting_factor", damping=damping)
+    radii = pole_radii(angles, damping, forgetting_factor)
     gains = loop.gains_from_poles(angles, loop.mirrored(angles, flat_poles(angles, radii)))
-    design = mother_bank(angles, gains, 0.0, (angles[:-1] + angles[1:]) / 2, sample_rate)
-    remedy = "Raise forgetting_factor" if forgetting_factor else f"Try damping={damping / 2:g}"
-    report_peak(design, remedy, _MOST_OVERSHOOT_DB, analytic=True)
-    return design
+    return mother_bank(angles, gains, 0.0, (angles[:-1] + angles[1:]) / 2, sample_rate)

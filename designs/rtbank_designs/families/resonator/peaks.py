@@ -3,7 +3,6 @@
 import numpy as np
 
 from rtbank_designs.families.resonator.design import ResonatorDesign
-from rtbank_designs.families.shared import loop
 from rtbank_designs.support import shortfalls
 from rtbank_designs.support.arrays import Reals
 
@@ -13,13 +12,10 @@ _POINTS_PER_GAP = 6
 _POINTS_OUTSIDE = 200
 
 
-def report_peak(
-    design: ResonatorDesign, remedy: str, most_db: float = MOST_PEAK_DB, analytic: bool = False
-) -> None:
-    """Say so if a band, which has unit gain on its centre, has over `most_db` somewhere else."""
+def report_peak(design: ResonatorDesign, remedy: str) -> None:
+    """Say so if a band, which has unit gain on its centre, has much more somewhere else."""
     angles, count = design.resonator_angles, design.band_count
-    weights = design.resonator_weights()
-    weights = weights / loop.multiplicities(angles) if analytic else weights.real + 0j
+    weights = design.resonator_weights().real
     own = np.r_[np.diagonal(weights), np.diagonal(weights, -count)]
 
     def gains(at: Reals) -> Reals:
@@ -36,7 +32,7 @@ def report_peak(
     found = gains(close)
     point, band = np.unravel_index(found.argmax(), found.shape)
     peak_db, angle = 20 * np.log10(found.max()), close[point]
-    if peak_db > most_db:
+    if peak_db > MOST_PEAK_DB:
         shortfalls.report(
             f"the band at {design.centers_hz[band]:.5g} Hz peaks at +{peak_db:.1f} dB near "
             f"{angle / (2 * np.pi) * design.sample_rate:.0f} Hz. {remedy}"

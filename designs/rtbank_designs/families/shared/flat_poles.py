@@ -26,6 +26,7 @@ def pole_radii(
     return lambda turned: forgetting_factor ** (np.where(angles > 0, turned, lowest) / np.pi)
 
 
+@np.errstate(all="ignore")  # a search that runs away is refused at the end
 def flat_poles(
     angles: Reals, radii: Callable[[Reals], Reals], *, mirror_images: bool = True
 ) -> Complexes:
