@@ -14,10 +14,11 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from rtbank.io import stream
+from rtbank.io.backlog import READINGS, Backlog
 from rtbank.io.routing import Route
 from rtbank.io.stream import Request, Stream
 from rtbank_designs.support.errors import DeviceError
-from rtbank_kernels.engine.callback import FRAMES, XRUNS
+from rtbank_kernels.engine.callback import FRAMES
 
 STALL_S = 2.0
 """A device that delivers nothing for this long has gone."""
@@ -43,35 +44,6 @@ class Gap(NamedTuple):
     duration_s: float
     cause: Cause
     """The stream had died, or its delay had grown."""
-
-
-class Backlog:
-    """Tells input that has queued up from the device's own delay, which reopening cannot mend."""
-
-    READINGS = 6
-    _SMALL_S, _LARGE_S = 0.015, 0.1
-    _SMALL_AFTER_S = 2.0  # so that a busy machine is not reopened all the time
-
-    def __init__(self, promised_s: float, block_s: float) -> None:
-        self._usual_s, self._slack_s = promised_s, block_s
-        self.opened()
-
-    def opened(self) -> None:
-        """Begin a new opening."""
-        self._ages_s: deque[float] = deque(maxlen=self.READINGS)
-        self._settled = False
-
-    def needs_shedding(self, age_s: float, dropouts: int, open_s: float) -> bool:
-        """Take the age of the latest input, and the dropouts and time since the opening."""
-        self._ages_s.append(age_s)
-        if len(self._ages_s) < self.READINGS:
-            return False
-        least_s = min(self._ages_s)
-        if not self._settled and not dropouts:  # nothing can have queued up yet
-            self._usual_s = statistics.median(self._ages_s)
-        self._settled = True
-        allowed_s = self._LARGE_S if open_s < self._SMALL_AFTER_S else self._SMALL_S
-        return least_s - self._usual_s > max(allowed_s, 2 * self._slack_s)
 
 
 class Keeper:
@@ -213,8 +185,8 @@ class Keeper:
         promised_s = self.latency_s
         backlog = self._backlog = self._backlog or Backlog(opening.latencies_s[0], self._block_s)
         backlog.opened()
-        delays_s: deque[float] = deque(maxlen=Backlog.READINGS)
-        frames, xruns, began_s = self._frames, self._callback.counts[XRUNS], time.monotonic()
+        delays_s: deque[float] = deque(maxlen=READINGS)
+        frames, began_s = self._frames, time.monotonic()
         idle_polls = 0  # not the clock, which runs on while the process is suspended
         while not self._stopping:
             self._sleep(_POLL_S)
@@ -229,10 +201,7 @@ class Keeper:
             delays_s.append(age_s + lead_s)
             self.latency_s = statistics.median(delays_s) or promised_s
             # A stream with no output is not paced by one, so it catches up and loses nothing.
-            dropouts = self._callback.counts[XRUNS] - xruns
-            if self.route.sink and backlog.needs_shedding(
-                age_s, dropouts, time.monotonic() - began_s
-            ):
+            if self.route.sink and backlog.needs_shedding(age_s, time.monotonic() - began_s):
                 return "backlog"
         return None
 

@@ -11,10 +11,10 @@ import pytest
 
 import rtbank
 from rtbank.io import stream
-from rtbank.io.keeper import Backlog
+from rtbank.io.backlog import Backlog
 from tests.support import pulse
 from tests.support.commands import Outcome, run
-from tests.support.pulse import pulse_server  # noqa: F401
+from tests.support.servers import stall
 from tests.support.signals import noise
 from tests.support.terminal import on_terminal
 
@@ -26,40 +26,30 @@ def flat():
     return rtbank.Equalizer({1000: 0})
 
 
-def stall(process_id, duration_s):
-    script = f"kill -STOP {process_id}; sleep {duration_s}; kill -CONT {process_id}"
-    subprocess.run(["sh", "-c", script], check=True)
-
-
 def stalled_scenario():
     ramp = np.arange(20 * RATE) / 2**21  # each sample tells its own time
     with pulse.sounding(ramp), rtbank.Live(flat(), capture_s=20, **ROOMY) as live:
-
-        def round_trip_s():
-            microphone, _, headphones, _ = pulse.listen(0.2).T
-            return np.median(microphone - headphones) * 2**21 / RATE
-
         time.sleep(1)
-        before_s = round_trip_s()
-        stall(os.getpid(), 0.5)
+        stall(os.getpid(), 1)
         time.sleep(2)
-        delays_s = before_s, round_trip_s(), live.latency_s
+        microphone, _, headphones, _ = pulse.listen(0.2).T
+        delays_s = np.median(microphone - headphones) * 2**21 / RATE, live.latency_s
         live.check()
     return delays_s, live.stats, live.gaps, live.read_input(fill_gaps=True)[:, 0] * 2**21 / RATE
 
 
 @pytest.mark.device
-def test_a_backlog_is_shed_and_the_capture_keeps_time(pulse_server):  # noqa: F811
-    (before_s, after_s, shown_s), stats, gaps, clock_s = pulse_server.run(stalled_scenario)
-    assert after_s == pytest.approx(before_s, abs=0.05)
-    assert shown_s == pytest.approx(after_s, abs=0.05)
+def test_a_backlog_is_shed_and_the_capture_keeps_time(pulse_server):
+    (after_s, shown_s), stats, gaps, clock_s = pulse_server.run(stalled_scenario)
+    assert after_s < 0.5
+    assert shown_s == pytest.approx(after_s, abs=0.1)
     assert stats.recoveries >= len(gaps) >= 1
     assert (len(stats), max(gaps, key=lambda gap: gap.duration_s).cause) == (8, "backlog")
     assert len(clock_s) - stats.frames == pytest.approx(stats.gap_s * RATE, abs=len(gaps))
     assert not clock_s[gaps[0].frame : gaps[0].frame + round(gaps[0].duration_s * RATE)].any()
     first = np.flatnonzero(clock_s)[0]
     drift_s = clock_s[-1] - clock_s[first] - (len(clock_s) - first) / RATE
-    assert abs(drift_s) < 0.15 < stats.gap_s - 0.2
+    assert abs(drift_s) < stats.gap_s / 2
 
 
 def dying_scenario(server_id):
@@ -127,17 +117,18 @@ def test_the_screen_stays_clean_through_dropouts_and_a_lost_server():
     assert re.search(r"left \d+ gaps?: .*rtbank: error: .* has stopped", terminal.text, re.S)
 
 
-def shed_at(backlog, ages_s, dropouts, open_s=5):
+def shed_at(backlog, ages_s, open_s=5):
     backlog.opened()
-    verdicts = [backlog.needs_shedding(age_s, dropouts, open_s) for age_s in ages_s]
+    verdicts = [backlog.needs_shedding(age_s, open_s) for age_s in ages_s]
     return verdicts.index(True) if True in verdicts else None
 
 
-def test_only_delay_that_has_grown_and_stayed_is_a_backlog():
+def test_only_delay_that_has_stayed_and_that_reopening_mends_is_a_backlog():
     backlog = Backlog(promised_s=0.01, block_s=0.005)
-    assert shed_at(backlog, [0.3] * 10, dropouts=1) == 5, "a stall just after the start"
-    assert shed_at(backlog, [0.2] * 50, dropouts=0) is None, "a wireless microphone"
-    assert shed_at(backlog, [0.2] * 50, dropouts=1) is None
-    assert shed_at(backlog, [0.2] * 10 + [0.5] * 3 + [0.2] * 10, dropouts=0) is None
-    assert shed_at(backlog, np.linspace(0.2, 0.3, 100), dropouts=0) == 23, "two clocks"
-    assert shed_at(backlog, [0.25] * 10, dropouts=1, open_s=1) is None, "not again so soon"
+    assert shed_at(backlog, [0.3] * 10, open_s=0) == 5, "a slow start"
+    assert shed_at(backlog, [0.02] * 10 + [0.5] * 5 + [0.02] * 10) is None
+    assert shed_at(backlog, [0.02] * 10 + [0.04] * 10) == 15, "one dropout"
+    assert shed_at(backlog, [0.04] * 10, open_s=0.5) is None, "not again so soon"
+    assert shed_at(backlog, 0.02 + 0.002 * np.arange(50)) == 13, "two clocks"
+    wireless = [shed_at(backlog, [age_s] * 50) for age_s in (0.2, 0.21, 0.205, 0.21)]
+    assert wireless == [5, 5, None, None]

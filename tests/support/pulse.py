@@ -68,7 +68,7 @@ def pulse_server():
 
 
 @contextmanager
-def _running(command, environment, **streams):
+def running(command, environment, **streams):
     with subprocess.Popen(command, env=environment, **streams) as child:
         try:
             yield child
@@ -83,7 +83,7 @@ def sounding(x, environment=os.environ):
         np.asarray(x, np.float32).tofile(file)
         file.seek(0)
         command = ["pacat", "-d", "room", "--channels=1", "--latency-msec=200", *_RAW]
-        with _running(command, environment, stdin=file):
+        with running(command, environment, stdin=file):
             yield
 
 
@@ -91,7 +91,7 @@ def listen(duration_s, environment=os.environ):
     """The next `duration_s` as (frames, 4): the microphone's two channels, then the headphones'."""
     command = ["pacat", "-r", "-d", "card.monitor", "--latency-msec=50", *_RAW]
     command += ["--channels=4", f"--channel-map={_FRONT},{_REAR}"]
-    with _running(command, environment, stdout=subprocess.PIPE) as recorder:
+    with running(command, environment, stdout=subprocess.PIPE) as recorder:
         recorded = recorder.stdout.read(16 * round(duration_s * SAMPLE_RATE))
     return np.frombuffer(recorded, np.float32).reshape(-1, 4)
 

@@ -113,3 +113,9 @@ def serving(command, environment, probe):
         yield server
     finally:
         server.stop()
+
+
+def stall(process_id, duration_s):
+    """Freeze a process, which may be this one, as a busy machine or Ctrl-Z would."""
+    script = f"kill -STOP {process_id}; sleep {duration_s}; kill -CONT {process_id}"
+    subprocess.run(["sh", "-c", script], check=True)
