@@ -66,10 +66,10 @@ class Check:
         return path
 
     def wheels(self, python: str, platforms: Sequence[str], extra: Sequence[str] = ()) -> Path:
-        """The dependencies, as built for another platform."""
+        """The newest dependencies, as built for another platform."""
         options = [f"--python-version={python}", *(f"--platform={name}" for name in platforms)]
         options += ["--only-binary=:all:", "--no-compile", "--no-warn-conflicts"]
-        options += [*DEPENDENCIES, *TEST_DEPENDENCIES, *extra]
+        options += [name.partition(">=")[0] for name in (*DEPENDENCIES, *TEST_DEPENDENCIES, *extra)]
         return self.part("site", lambda path: run(*PIP, "--target", path, *options), options)
 
     def finish(self, python: Callable[..., None], tests: Sequence[str], *flags: str) -> None:
