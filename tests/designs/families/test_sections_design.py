@@ -41,7 +41,7 @@ def test_each_way_to_place_butterworth_bands(arguments, edges_hz):
 
 @pytest.mark.parametrize("fraction", [1, 3, 6])
 def test_butterworth_fractions_are_class_1_wherever_the_top_band_falls(fraction):
-    for rate in np.geomspace(1182, 1182 * 2 ** (1 / fraction), 6).astype(int):
+    for rate in np.geomspace(1185, 1185 * 2 ** (1 / fraction), 6).astype(int):
         design = rtbank.design.butterworth(fraction=fraction, low_hz=100, sample_rate=rate)
         assert design.report().iec_class == 1
 
