@@ -14,6 +14,7 @@ pytestmark = pytest.mark.filterwarnings("error::rtbank_designs.support.shortfall
 THIRDS_HZ = [500, 630, 800, 1000, 1250, 1600, 2000]
 OCTAVES_HZ = [250, 500, 1000, 2000, 4000, 8000, 16_000]
 AUDIOMETRIC_HZ = [250, 500, 1000, 2000, 3000, 4000, 6000, 8000]
+EACH_THIRD = {"resonators_hz": THIRDS_HZ, "band_on_each": True}
 BARK_HZ = rtbank.load("bark").centers_hz
 
 
@@ -103,7 +104,7 @@ def test_even_fractions_have_an_edge_at_1_khz_and_odd_ones_a_centre(fraction, ce
     ("centers_hz", "hop"), [(BARK_HZ, 1), (AUDIOMETRIC_HZ, 1), (AUDIOMETRIC_HZ, 2)]
 )
 def test_every_centre_given_gets_a_windowed_band(centers_hz, hop):
-    design = rtbank.design.windowed_resonator(centers_hz=centers_hz, hop=hop)
+    design = rtbank.design.windowed_resonator(centers_hz, hop=hop, band_on_each=True)
     np.testing.assert_allclose(design.centers_hz, centers_hz)
     np.testing.assert_allclose(np.abs(np.diagonal(design.response(centers_hz))), 1)
     report = design.report()
@@ -112,7 +113,7 @@ def test_every_centre_given_gets_a_windowed_band(centers_hz, hop):
 
 
 def test_resonators_that_get_no_band_are_counted_and_the_sidelobes_are_reported():
-    with pytest.warns(DesignWarning, match="24 resonators give 18 bands.*centers_hz"):
+    with pytest.warns(DesignWarning, match="24 resonators give 18 bands.*band_on_each"):
         design = rtbank.design.windowed_resonator(BARK_HZ)
     beyond_hz = np.r_[np.linspace(1, BARK_HZ[10], 3000), np.linspace(BARK_HZ[16], 24_000, 3000)]
     assert design.centers_hz[10] == pytest.approx(BARK_HZ[13])
@@ -123,7 +124,12 @@ def test_resonators_that_get_no_band_are_counted_and_the_sidelobes_are_reported(
 
 def test_a_passband_keeps_the_ripple_that_was_asked_for():
     design = rtbank.design.windowed_resonator(
-        centers_hz=OCTAVES_HZ[1:4], hop=4, window_weights=7, passband_spacings=1.5, ripple_db=0.5
+        OCTAVES_HZ[1:4],
+        band_on_each=True,
+        hop=4,
+        window_weights=7,
+        passband_spacings=1.5,
+        ripple_db=0.5,
     )
     gains_db = running_gains_db(design, 1000 * 2 ** np.linspace(-1.5 / 4, 1.5 / 4, 50), [[1]])
     assert np.abs(gains_db).max() == pytest.approx(0.5, abs=0.02)
@@ -139,7 +145,7 @@ def test_a_passband_keeps_the_ripple_that_was_asked_for():
             {"centers_hz": [9], "damping": 1, "forgetting_factor": 0.9},
             "no effect",
         ),
-        ("windowed_resonator", {"centers_hz": THIRDS_HZ, "ripple_db": 0.1}, "not used"),
+        ("windowed_resonator", EACH_THIRD | {"ripple_db": 0.1}, "not used"),
     ],
 )
 def test_what_is_missed_is_said(designer, arguments, missed):
@@ -150,12 +156,11 @@ def test_what_is_missed_is_said(designer, arguments, missed):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ({}, "give centers_hz or"),
-        ({"resonators_hz": AUDIOMETRIC_HZ}, "centers_hz"),
-        ({"resonators_hz": THIRDS_HZ[:4]}, "centers_hz"),
-        ({"centers_hz": THIRDS_HZ, "low_hz": 600}, "does not go with"),
-        ({"centers_hz": THIRDS_HZ, "window_weights": 4}, "odd"),
-        ({"centers_hz": [1000]}, "two or more"),
+        ({"resonators_hz": AUDIOMETRIC_HZ}, "band_on_each"),
+        ({"resonators_hz": THIRDS_HZ[:4]}, "band_on_each"),
+        (EACH_THIRD | {"low_hz": 600}, "does not go with"),
+        (EACH_THIRD | {"window_weights": 4}, "odd"),
+        (EACH_THIRD | {"resonators_hz": [1000]}, "two or more"),
     ],
 )
 def test_windows_that_cannot_be_made_name_the_cause(arguments, cause):

@@ -15,11 +15,11 @@ def around(
 ) -> tuple[list[float], float, float]:
     """Resonators, `hop` to a centre and on towards DC and Nyquist; and the range of the centres."""
     nyquist_hz = checks.sample_rate(sample_rate) / 2
-    centers = checks.numbers("centers_hz", centers_hz, 1, 0.98 * nyquist_hz)
+    centers = checks.numbers("resonators_hz", centers_hz, 1, 0.98 * nyquist_hz)
     if len(centers) < 2 or np.any(np.diff(centers) < 1e-3):
-        raise checks.refuse("centers_hz", centers, "two or more, ascending, without repeats")
+        raise checks.refuse("resonators_hz", centers, "two or more, ascending, without repeats")
     if width % 2 == 0:
-        raise checks.refuse("window_weights", width, "odd with centers_hz")
+        raise checks.refuse("window_weights", width, "odd with band_on_each")
     places = np.arange((len(centers) - 1) * hop + 1) / hop
     logs = np.interp(places, np.arange(len(centers)), np.log(centers))
     least = width // 2 + 1

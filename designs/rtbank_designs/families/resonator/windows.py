@@ -27,7 +27,7 @@ _Limit = tuple[Reals, float, float]
 
 @designer
 def windowed_resonator(
-    resonators_hz: Sequence[float] | None = None,
+    resonators_hz: Sequence[float],
     *,
     window_weights: int = 5,
     unity_weights: int | None = None,
@@ -42,15 +42,15 @@ def windowed_resonator(
     loop_gain: float = 1.0,
     analytic: bool = False,
     sample_rate: int = 48_000,
-    centers_hz: Sequence[float] | None = None,
+    band_on_each: bool = False,
 ) -> ResonatorDesign:
     """A lossless bank whose bands are windows over its resonators, with the least sidelobe.
 
     Parameters
     ----------
     resonators_hz
-        The mother bank's ascending frequencies, at most 1024. The outer ones get no band, as a
-        window needs resonators on both sides.
+        The mother bank's ascending frequencies, at most 1024. Without band_on_each the outer ones
+        get no band, as a window needs resonators on both sides.
     window_weights
         Resonators in a band, 3 to 31. The stopband starts at the first ones outside it.
     unity_weights
@@ -78,9 +78,9 @@ def windowed_resonator(
         Fit the complex bands at positive frequencies, as the thesis does, not the real ones.
     sample_rate
         In Hz.
-    centers_hz
-        In place of resonators_hz: a band on each of these, with resonators added as needed, and a
-        gain held to 1 dB above its centre's. window_weights must then be odd.
+    band_on_each
+        Centre a band on each of resonators_hz, add the resonators that their windows need, and
+        hold each peak to +1 dB. window_weights must then be odd.
     """
     width = checks.integer("window_weights", window_weights, 3, MAX_WINDOW_WEIGHTS)
     unity = 2 - width % 2 if unity_weights is None else unity_weights
@@ -90,12 +90,10 @@ def windowed_resonator(
     if ripple_db != 0.77 and passband_spacings is None:
         shortfalls.report("ripple_db is not used without passband_spacings")
     is_unbounded = (low_hz, high_hz) == (0, None)
-    if centers_hz is not None:
-        if resonators_hz is not None or not is_unbounded:
-            raise ArgumentError("centers_hz does not go with resonators_hz, low_hz or high_hz")
-        resonators_hz, low_hz, high_hz = ladder.around(centers_hz, width, hop, sample_rate)
-    elif resonators_hz is None:
-        raise ArgumentError("give centers_hz or resonators_hz")
+    if band_on_each:
+        if not is_unbounded:
+            raise ArgumentError("band_on_each does not go with low_hz or high_hz")
+        resonators_hz, low_hz, high_hz = ladder.around(resonators_hz, width, hop, sample_rate)
     with shortfalls.collect():  # the windows are checked, not the mother's own bands
         mother = resonator(
             resonators_hz,
@@ -105,14 +103,14 @@ def windowed_resonator(
             sample_rate=sample_rate,
         )
     starts = _starts(mother, width, low_hz, high_hz)[::hop]
-    if centers_hz is None and is_unbounded and hop == 1:
+    if not band_on_each and is_unbounded and hop == 1:
         shortfalls.report(
             f"{len(resonators_hz)} resonators give {len(starts)} bands, as the outer ones only "
-            "complete their neighbours' windows. For a band on each, give them as centers_hz"
+            "complete their neighbours' windows. Set band_on_each to keep them all"
         )
 
     limits: list[_Limit] = []
-    if centers_hz is not None:  # on uneven centres, the least sidelobe comes with a lopsided peak
+    if band_on_each:  # on uneven centres, the least sidelobe comes with a lopsided peak
         limits.append((np.linspace(-width / 2, width / 2, 24 * width), -_MOST_GAIN, _MOST_GAIN))
     if passband_spacings is not None:
         half = checks.number("passband_spacings", passband_spacings, 0, width / 2)
@@ -141,7 +139,7 @@ def _starts(mother: ResonatorDesign, width: int, low_hz: float, high_hz: float |
     if starts.size == 0:
         raise ArgumentError(
             f"resonators_hz needs at least {width + 2} frequencies. "
-            "For a band on each of these, give them as centers_hz"
+            "For a band on each of these, set band_on_each"
         )
     centers_hz = np.round(_between(mother, starts + (width - 1) / 2), 6)
     low_hz = checks.number("low_hz", low_hz, 0, centers_hz[-1])
@@ -184,7 +182,7 @@ def minimise_last(
         raise DesignError(
             "no window meets these limits. Use more window_weights or fewer unity_weights, "
             "relax the passband and crossover, leave the outer bands out with low_hz and high_hz, "
-            "or raise hop for uneven centers_hz"
+            "or raise hop for uneven frequencies"
         )
     return result.x
 
@@ -229,7 +227,7 @@ def _least_sidelobe(
     if peak_db > MOST_PEAK_DB:
         raise DesignError(
             f"the band at {np.median(inside_hz):.0f} Hz would peak at +{peak_db:.0f} dB, because "
-            "the resonators do not fill the spectrum evenly. Give the bands as centers_hz; "
+            "the resonators do not fill the spectrum evenly. Set band_on_each; "
             "or let resonators_hz run from two octaves under it to "
             "near Nyquist, and choose the bands with low_hz and high_hz"
         )
