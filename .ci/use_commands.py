@@ -72,14 +72,14 @@ def use_files() -> None:
 def use_windows_devices() -> None:
     listed = command("devices")
     expect(all(api in listed for api in ("MME", "DirectSound", "WASAPI")), "each host API is shown")
-    for name in (None, "remapped"):
-        with rtbank.Live(rtbank.Equalizer({1000: 0}, 44_100), name and (name, None)) as live:
+    for name in (None, "usb"):
+        with rtbank.Live(rtbank.Equalizer({1000: 0}, 44_100), name) as live:
             time.sleep(0.5)
             live.check(wait=True)
             apis = {live.input_device.host_api, live.output_device.host_api}
             where = f"{live.input_device.name}, {1000 * live.latency_s:.0f} ms"
         expect(apis == {"Windows WASAPI"}, f"device={name!r} runs on WASAPI ({where})")
-    last = json.loads(command("live --device remapped --duration 1").splitlines()[-1])
+    last = json.loads(command("live --device usb --duration 1").splitlines()[-1])
     expect(last["time_s"] > 0.5, "a device named in part delivers audio")
 
 

@@ -26,7 +26,7 @@ MODULES = [
     f"module-remap-sink sink_name=room master=card master_channel_map={_FRONT} {_STEREO}",
     f"module-remap-sink sink_name=phones master=card master_channel_map={_REAR} {_STEREO}",
     f"module-remap-source source_name=mic master=card.monitor master_channel_map={_FRONT} "
-    f"{_STEREO}",
+    f"{_STEREO} source_properties=device.description=USB-Microphone",
 ]
 _PLUGIN = "alsa-lib/libasound_module_pcm_pulse.so"
 _RAW = ["--raw", "--format=float32le", f"--rate={SAMPLE_RATE}"]
