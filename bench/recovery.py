@@ -37,7 +37,8 @@ _PIPEWIRE_MODULES = (
 @contextmanager
 def pipewire_server():
     """The same devices. It needs pipewire, wireplumber, dbus-daemon and ALSA's PipeWire plugin."""
-    with servers.private_environment("pcm.default { type pipewire }") as (folder, environment):
+    alsa = "pcm.default { type pipewire, capture_node mic, playback_node phones }"
+    with servers.private_environment(alsa) as (folder, environment):
         modules = (f"{{ name = libpipewire-module-{name} }}" for name in _PIPEWIRE_MODULES.split())
         (folder / "pipewire.conf").write_text(_PIPEWIRE % "\n".join(modules))
         bus = f"unix:path={folder}/bus"

@@ -180,9 +180,9 @@ class Live:
             first = self._frames_read - len(samples)
             for frame, lost_s in sorted(self._keeper.capture_gaps.copy().items(), reverse=True):
                 if first <= frame < self._frames_read:
-                    lost_s = min(lost_s, _MAX_CAPTURE_S)
-                    places = np.full(round(lost_s * self.processor.sample_rate), frame - first)
-                    samples = np.insert(samples, places, 0, axis=0)
+                    before, after = np.split(samples, [frame - first])
+                    lost = round(min(lost_s, _MAX_CAPTURE_S) * self.processor.sample_rate)
+                    samples = np.concatenate([np.pad(before, [(0, lost), (0, 0)]), after])
         return samples
 
     def blocks(self, frames: int) -> Iterator[Reals]:

@@ -33,7 +33,7 @@ def portaudio() -> Any:
 
 def list_devices() -> list[Device]:
     """The devices present when PortAudio was loaded. The defaults are those that rtbank opens."""
-    ranked, (input_name, output_name) = _ranked(), _preset_names()
+    input_name, output_name = _preset_names(ranked := _ranked())
     source = routing.matches(ranked, input_name, "input")[:1]
     sink = routing.matches(ranked, output_name, "output")[:1]
     return [
@@ -50,7 +50,7 @@ def routes(device: DeviceChoice, input_channels: int, output_channels: int) -> l
     pair = device if isinstance(device, tuple | list) else (device, device)
     if len(pair) != 2:
         raise checks.refuse("device", device, "one device, or a pair of input and output")
-    ranked, presets = _ranked(), _preset_names()
+    presets = _preset_names(ranked := _ranked())
     single = device is not None and pair is not device
     if single and presets[1] is not None and not routing.matches(ranked, pair[1], "output"):
         pair, single = (pair[0], None), False
@@ -125,12 +125,14 @@ def _ranked() -> list[Device]:
     return routing.ranked_devices(*lists, sounddevice.default.hostapi)
 
 
-def _preset_names() -> list[DeviceName]:
+def _preset_names(ranked: list[Device]) -> tuple[DeviceName, DeviceName]:
     """The input and output that the program has put in `sounddevice.default.device`, or None."""
     sounddevice = portaudio()
     api = sounddevice.query_hostapis(sounddevice.default.hostapi)
-    unset = api["default_input_device"], api["default_output_device"]
-    return [
-        None if name in (usual, -1) else name
-        for name, usual in zip(sounddevice.default.device, unset, strict=True)
-    ]
+    source, sink = sounddevice.default.device
+    if sink == source and not routing.matches(ranked, sink, "output"):  # a microphone's name
+        sink = None
+    return (
+        None if source in (api["default_input_device"], -1) else source,
+        None if sink in (api["default_output_device"], -1) else sink,
+    )

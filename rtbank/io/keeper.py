@@ -121,32 +121,34 @@ class Keeper:
             _running.discard(self)
 
     def _keep_open(self) -> None:
-        cause: Cause | None = None
-        failures, first_error = 0, None
-        while not self._stopping:
-            if not self._frames:
-                self.route = self._routes[failures % len(self._routes)]
-            began_frames = self._frames
-            try:
-                cause = self._run_once(cause)
-            except _GoneError:
-                break
-            except DeviceError as error:
-                cause, first_error = cause or "failure", first_error or error
-            lasted_s = (self._frames - began_frames) / self._request.sample_rate
-            shed = cause == "backlog" and lasted_s > 0
-            failures = 0 if shed else 1 if lasted_s > _YOUNG_S else failures + 1
-            if failures >= _MAX_FAILURES:
-                if first_error and not self._frames:
-                    raise first_error
-                break
-            self._sleep(_POLL_S * max(failures - 1, 0))
-        if not self._stopping:
+        try:
+            self._reopen_as_needed()
+        except _GoneError:
             stream.leave_portaudio_running()
             what = "has stopped delivering" if self._frames else "delivers no"
-            raise DeviceError(
-                f"{self.route} {what} audio. Check that it is connected, then start again"
-            )
+            if not self._stopping:
+                raise DeviceError(
+                    f"{self.route} {what} audio. Check that it is connected, then start again"
+                ) from None
+
+    def _reopen_as_needed(self) -> None:
+        cause: Cause | None = None
+        failures, refusal = 0, None
+        while not self._stopping:
+            if failures == _MAX_FAILURES:
+                raise refusal if refusal and not self._frames else _GoneError
+            self._sleep(_POLL_S * max(failures - 1, 0))
+            if not (began_frames := self._frames):
+                self.route = self._routes[failures % len(self._routes)]
+            try:
+                cause = self._run_once(cause)
+            except DeviceError as error:
+                cause, refusal = cause or "failure", refusal or error
+            lasted_s = (self._frames - began_frames) / self._request.sample_rate
+            if cause == "backlog" and lasted_s:
+                failures = 0
+            else:
+                failures = 1 if lasted_s > _YOUNG_S else failures + 1
 
     def _run_once(self, after: Cause | None) -> Cause | None:
         """Open the device and watch it. Say why it needs opening again, or None to stop."""

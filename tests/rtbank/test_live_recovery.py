@@ -3,7 +3,6 @@
 import os
 import re
 import signal
-import subprocess
 import time
 
 import numpy as np
@@ -87,7 +86,7 @@ def test_a_stream_that_dies_is_reopened_until_the_device_has_gone():
 def suspended_scenario():
     """A suspended device opens and starts, and gives nothing."""
     outcomes = [run("eq", "--live", "--yes", "--duration", 2.5, "--latency", 80)]
-    subprocess.run(["pactl", "suspend-sink", "card", "1"], check=True)
+    pulse.pactl("suspend-sink card 1")
     outcomes.append(run("live", "--duration", 1))
     return [tuple(outcome) for outcome in outcomes]
 

@@ -20,7 +20,7 @@ SAMPLE_RATE = 48_000
 
 _FRONT, _REAR = "front-left,front-right", "rear-left,rear-right"
 _STEREO = f"channels=2 channel_map={_FRONT} remix=no"
-MODULES = [
+_MODULES = [
     f"module-null-sink sink_name=card rate={SAMPLE_RATE} format=float32le norewinds=1 "
     f"channels=4 channel_map={_FRONT},{_REAR}",
     f"module-remap-sink sink_name=room master=card master_channel_map={_FRONT} {_STEREO}",
@@ -41,9 +41,12 @@ def missing_reason():
 
 def make_devices(environment):
     """Give a server that speaks PulseAudio's protocol the microphone and the headphones."""
-    commands = [f"load-module {module}" for module in MODULES]
-    for command in [*commands, "set-default-source mic", "set-default-sink phones"]:
-        subprocess.run(["pactl", *command.split()], env=environment, check=True, **servers.QUIET)
+    for module in _MODULES:
+        pactl(f"load-module {module}", environment)
+
+
+def pactl(command, environment=os.environ):
+    subprocess.run(["pactl", *command.split()], env=environment, check=True, **servers.QUIET)
 
 
 @contextmanager
@@ -58,6 +61,8 @@ def running_server():
         with servers.serving(command, environment | home, ["pactl", "info"]) as server:
             server.environment = environment
             make_devices(environment)
+            pactl("set-default-source mic", environment)
+            pactl("set-default-sink phones", environment)
             yield server
 
 
