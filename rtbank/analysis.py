@@ -1,100 +1,44 @@
-"""Measures a recording's band levels, in all and over time."""
+"""Measures a recording's band levels and metrics, in all and over time."""
 
 import dataclasses
+import itertools
 import math
 import threading
-from collections.abc import Iterable
-from typing import Any, Literal, Self
+from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from typing import Literal
 
 import numpy as np
 
-from rtbank.band_names import Ranges, band_labels, groups_for, plain_hz, require_mergeable
-from rtbank.calibration import CalibrationLike, full_scale_db_spl
+from rtbank import parts
+from rtbank.band_names import Ranges, band_labels, plain_hz
+from rtbank.calibration import CalibrationLike
 from rtbank.io.outputs import PathLike
-from rtbank.io.processing import Progress, faults, reported
+from rtbank.io.processing import Progress, faults
 from rtbank.io.reader import AudioReader
 from rtbank.levels import Intervals, Levels
-from rtbank.loading import DEFAULT_PRESET, DesignLike, load, presets
-from rtbank.meter import Meter, check_weightings
-from rtbank_designs.support import checks
+from rtbank.loading import DEFAULT_PRESET, DesignLike
+from rtbank.meter import MAX_INTERVAL_S as MAX_INTERVAL_S
+from rtbank.meter import MIN_INTERVAL_S as MIN_INTERVAL_S
+from rtbank.meter import Meter
+from rtbank.metering.correction import Microphones
+from rtbank.offsets import HEAD_S, find_offsets
+from rtbank.parts import Job, Measured, Part
+from rtbank.settings import Meters as Meters
+from rtbank.settings import Settings as Settings
+from rtbank.settings import core_count
+from rtbank.text import counted
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import ArgumentError, DesignError
 
-MIN_INTERVAL_S = 0.01
-MAX_INTERVAL_S = 1e6
 MAX_INTERVAL_VALUES = 20_000_000
 """The most levels of one kind, intervals times channels times bands, that a result may hold."""
 
 _AUTO_INTERVALS = 800
 _AUTO_INTERVAL_OF_A_PIPE_S = 0.1
-
-
-@dataclasses.dataclass(frozen=True)
-class Settings:
-    """How to measure, whatever the audio's rate and channels. Make it with `checked`."""
-
-    bank: DesignLike
-    merge_hz: Ranges | None
-    weighting: str
-    time_weighting: str
-    full_scale_db_spl: float | None
-    interval_s: float | Literal["auto"] | None
-
-    @classmethod
-    def checked(
-        cls,
-        bank: DesignLike = DEFAULT_PRESET,
-        *,
-        merge_hz: Ranges | None = None,
-        weighting: str = "Z",
-        time_weighting: str = "fast",
-        calibration: CalibrationLike = None,
-        interval_s: float | Literal["auto"] | None = None,
-    ) -> Self:
-        """Refuse now what would fail for every file, and read saved designs and calibrations."""
-        if not (isinstance(bank, str) and bank in presets()):
-            bank = load(bank)
-        if merge_hz is not None:
-            require_mergeable(load(bank))
-        if interval_s is not None and interval_s != "auto":
-            interval_s = checks.number("interval_s", interval_s, MIN_INTERVAL_S, MAX_INTERVAL_S)
-        weighting, time_weighting = check_weightings(weighting, time_weighting)
-        offset_db = full_scale_db_spl(calibration)
-        return cls(bank, merge_hz, weighting, time_weighting, offset_db, interval_s)
-
-    def meter(self, sample_rate: int, channels: int) -> Meter:
-        """A new meter with these settings."""
-        design = load(self.bank, sample_rate)
-        groups = groups_for(design, self.merge_hz)
-        meter = Meter(
-            design,
-            self.weighting,
-            self.time_weighting,
-            channels=channels,
-            full_scale_db_spl=self.full_scale_db_spl,
-        )
-        if groups:
-            meter.merge(groups)
-        return meter
-
-
-class Meters(threading.local):
-    """Lends each thread its last meter again. Building one holds the GIL for milliseconds."""
-
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self._last: Meter | None = None
-
-    def __reduce__(self) -> tuple[type, tuple[Settings]]:
-        return Meters, (self.settings,)
-
-    def fresh(self, sample_rate: int, channels: int) -> Meter:
-        """A meter that has heard nothing. The one before it is no longer the caller's."""
-        if self._last and (self._last.sample_rate, self._last.channels) == (sample_rate, channels):
-            self._last.reset()
-        else:
-            self._last = self.settings.meter(sample_rate, channels)
-        return self._last
+_HEAD_SAMPLES = 1 << 22
+_PROGRESS_S = 0.05
+_OFFSETS_LISTED = 8
 
 
 def analyze_file(
@@ -107,8 +51,16 @@ def analyze_file(
     calibration: CalibrationLike = None,
     interval_s: float | Literal["auto"] | None = None,
     progress: Progress | None = None,
+    metrics: Iterable[str] | str | None = None,
+    percentiles: Iterable[float] | None = None,
+    microphone: Microphones = None,
+    start_s: float | None = None,
+    end_s: float | None = None,
+    threads: int | None = None,
 ) -> Levels:
     """Stream a recording through a `Meter`, at the recording's own rate.
+
+    The recording is taken as a whole sound: a DC offset is taken out, and the filters ring out.
 
     Parameters
     ----------
@@ -119,13 +71,21 @@ def analyze_file(
     merge_hz
         (low, high) ranges in Hz. The bands centred in each become one band.
     weighting, time_weighting
-        "A", "C" or "Z"; "fast" or "slow", which only the maximum depends on.
+        "A", "C" or "Z"; "fast" or "slow", which the maximum and the percentiles depend on.
     calibration
-        A `Calibration`, the path of a saved one, or the dB SPL of an RMS of 1.0.
+        A `Calibration`, the path of a saved one, or the dB SPL of an RMS of 1.0; one of those for
+        each channel; or "embedded", for the figure that a sound level meter wrote into the file.
     interval_s
         Also give the levels of each stretch this long. "auto" picks a length that suits a plot.
     progress
-        Called after each block with the fraction done, or None if the length is unknown.
+        Called now and then with the fraction done, or None if the length is unknown.
+    metrics, percentiles, microphone
+        As for `Meter`.
+    start_s, end_s
+        Measure this excerpt as a running meter would: settled on the audio before it, and with no
+        ringing after it.
+    threads
+        How many may share a long file; by default, one for each core. The result is the same.
     """
     settings = Settings.checked(
         bank,
@@ -134,89 +94,180 @@ def analyze_file(
         time_weighting=time_weighting,
         calibration=calibration,
         interval_s=interval_s,
+        metrics=metrics,
+        percentiles=percentiles,
+        microphone=microphone,
+        start_s=start_s,
+        end_s=end_s,
     )
-    return measure_file(path, Meters(settings), progress)
+    return measure_file(path, Meters(settings, threads), progress)
 
 
 def measure_file(path: PathLike, meters: Meters, progress: Progress | None = None) -> Levels:
     """`analyze_file` with settings that are already checked."""
-    settings = meters.settings
     with AudioReader(path) as reader:
         try:
-            meter = meters.fresh(reader.sample_rate, reader.channels)
-            interval_s = _interval_s(settings, reader, meter)
+            return _Recording(reader, meters, progress).levels()
         except (ArgumentError, DesignError) as error:
             raise type(error)(f"{reader.name}: {error}") from error
-        levels = measure(reader.path, reported(reader, progress), meter, settings, interval_s)
-    return dataclasses.replace(levels, warnings=faults(reader, meter.invalid_samples))
 
 
 def measure(
     name: str, blocks: Iterable[Reals], meter: Meter, settings: Settings, interval_s: float | None
 ) -> Levels:
-    """Run `(frames, channels)` blocks through a fresh meter."""
-    step_frames = (interval_s or 0) * meter.sample_rate
-    ends, rows, frames = [0], [], 0
-    for block in blocks:
-        while len(block):
-            # Each end is rounded from the start of the file, so that intervals do not drift.
-            end = round(len(ends) * step_frames) if interval_s else math.inf
-            piece, block = np.split(block, [int(min(end - frames, len(block)))])
-            meter.process(piece)
-            frames += len(piece)
-            if frames == end:
-                rows.append(_interval_levels(meter))
-                meter.restart()
-                ends.append(frames)
-                _require_room(len(rows), meter)
-    if frames > ends[-1]:
-        rows.append(_interval_levels(meter))
-        ends.append(frames)
+    """Run `(frames, channels)` blocks through a fresh meter, as they are."""
+    job = _job(meter, interval_s, np.zeros(meter.channels), math.inf, rings_out=False)
+    measured = parts.measure(meter, blocks, Part(0, 0, None, 0), job, lambda frames: None)
+    return _levels(name, meter, settings, measured)
 
-    leq_db, max_db = np.stack(rows, axis=1)
-    shares = np.diff(ends) / frames
-    whole_leq_db = 10 * np.log10(np.einsum("i,icb->cb", shares, 10 ** (leq_db / 10)))
-    whole_max_db = max_db.max(axis=0)
-    times_s = np.array(ends) / meter.sample_rate
-    over_time = leq_db[..., :-1], max_db[..., :-1], leq_db[..., -1], max_db[..., -1]
+
+class _Recording:
+    """The measuring of one open file."""
+
+    def __init__(self, reader: AudioReader, meters: Meters, progress: Progress | None) -> None:
+        self._reader, self._meters, self._progress = reader, meters, progress
+        self._settings, self._notes = meters.settings.for_recording(reader)
+        self._meter = self._fresh_meter()
+        rate, start_s, end_s = reader.sample_rate, self._settings.start_s, self._settings.end_s
+        self._is_excerpt = start_s is not None or end_s is not None
+        self._start = round((start_s or 0) * rate)
+        self._end = None if end_s is None else round(end_s * rate)
+        known_end = min(self._end or math.inf, reader.frames or math.inf)
+        self._length = max(int(known_end) - self._start, 0) if known_end < math.inf else 0
+        self._done, self._lock, self._stopped = 0, threading.Lock(), threading.Event()
+        self._last_reader = reader
+
+    def levels(self) -> Levels:
+        reader, meter, settings = self._reader, self._meter, self._settings
+        interval_s, rate = self._interval_s(), reader.sample_rate
+        lead_in = parts.lead_in_frames(meter, settings.metrics)
+        shared = self._length * reader.can_seek
+        plan = parts.plan(self._start, self._end, shared, lead_in, (interval_s or 0) * rate or 1)
+        reader.seek(plan[0].lead_in)
+        head = reader.read(min(round(HEAD_S * rate), _HEAD_SAMPLES // reader.channels), np.float32)
+        offsets = find_offsets(head, rate)
+        job = _job(meter, interval_s, offsets, reader.clip_level, not self._is_excerpt)
+        if interval_s and self._length / (interval_s * rate) > job.most_intervals:
+            raise ArgumentError(job.too_many)
+        first_blocks = itertools.chain([head], _blocks(reader))
+        if len(plan) == 1:
+            measured = parts.measure(meter, first_blocks, plan[0], job, self._report)
+        else:
+            measured = self._measure_parts(plan, job)
+        levels = _levels(reader.path, meter, settings, measured)
+        notes = (f"{reader.name}: {note}" for note in self._all_notes(levels, offsets))
+        return dataclasses.replace(
+            levels,
+            warnings=(*faults(self._last_reader, measured.invalid_samples), *notes),
+            start_s=self._start / rate,
+            start_time=reader.start_time,
+        )
+
+    def _fresh_meter(self) -> Meter:
+        meter = self._meters.fresh(self._reader.sample_rate, self._reader.channels)
+        if self._settings.is_embedded:
+            meter.full_scale_db_spl = self._settings.full_scale_db_spl
+        return meter
+
+    def _measure_parts(self, plan: list[Part], job: Job) -> Measured:
+        def count(frames: int) -> None:
+            if self._stopped.is_set():
+                raise CancelledError
+            with self._lock:
+                self._done += frames
+
+        def one(part: Part) -> Measured:
+            with AudioReader(self._reader.path) as reader:
+                reader.seek(part.lead_in)
+                measured = parts.measure(self._fresh_meter(), _blocks(reader), part, job, count)
+            if part is plan[-1]:
+                self._last_reader = reader  # it knows how the file ended
+            return measured
+
+        with ThreadPoolExecutor(self._meters.threads or core_count()) as executor:
+            try:
+                futures = [executor.submit(one, part) for part in plan]
+                for future in futures:
+                    while wait([future], _PROGRESS_S).not_done:
+                        self._report(0)
+                    future.result()
+            finally:
+                self._stopped.set()
+                executor.shutdown(cancel_futures=True)
+        self._report(0)
+        return parts.joined(future.result() for future in futures)
+
+    def _report(self, frames: int) -> None:
+        with self._lock:
+            self._done += frames
+        if self._progress and self._length and (self._reader.can_seek or self._is_excerpt):
+            self._progress(min(self._done / self._length, 1.0))
+        elif self._progress:
+            self._progress(self._reader.fraction_read)
+
+    def _interval_s(self) -> float | None:
+        if self._settings.interval_s != "auto":
+            return self._settings.interval_s
+        if not self._length:
+            return _AUTO_INTERVAL_OF_A_PIPE_S
+        return max(self._length / self._reader.sample_rate / _AUTO_INTERVALS, 2 * MIN_INTERVAL_S)
+
+    def _all_notes(self, levels: Levels, offsets: Reals) -> Iterator[str]:
+        yield from self._notes
+        if levels.clipped_samples:
+            yield (
+                f"it is clipped, with {counted(levels.clipped_samples, 'sample')} at full scale. "
+                "Levels may read too low, and the bands above a loud tone too high"
+            )
+        if channels := np.flatnonzero(offsets).tolist():
+            where = " in channel {}" if levels.channels > 1 else ""
+            each = [f"{offsets[n]:.3g}{where.format(n + 1)}" for n in channels[:_OFFSETS_LISTED]]
+            more = " and more" if channels[_OFFSETS_LISTED:] else ""
+            yield f"took out a DC offset of {', '.join(each)}{more}"
+        if self._end is not None and (end := self._start + levels.frames) < self._end:
+            yield f"it ends at {end / levels.sample_rate:g} s, before the end of the excerpt"
+        unsettled = [name for name, db in levels.metrics.items() if np.isnan(db).any()]
+        if any(np.isnan(db).any() for db in levels.percentiles_db.values()):
+            unsettled.append("the bands' percentiles")
+        if unsettled:
+            yield f"it is too short for {', '.join(unsettled)}: five time constants are left out"
+
+
+def _blocks(reader: AudioReader) -> Iterator[Reals]:
+    return reader.blocks(max(parts.BLOCK_SAMPLES // reader.channels, 1), np.float32)
+
+
+def _job(
+    meter: Meter, interval_s: float | None, offsets: Reals, clip_level: float, rings_out: bool
+) -> Job:
+    too_many = (
+        f"intervals this short give more than {MAX_INTERVAL_VALUES:,} levels. "
+        "Choose a longer interval, or fewer bands"
+    )
+    most = MAX_INTERVAL_VALUES // (meter.channels * meter.band_count)
+    return Job(interval_s, offsets, clip_level, rings_out, most, too_many)
+
+
+def _levels(name: str, meter: Meter, settings: Settings, measured: Measured) -> Levels:
+    whole = measured.whole
+    leq_db, max_db = whole.leq_db, whole.max_db
     return Levels(
         file=name,
         sample_rate=meter.sample_rate,
-        frames=frames,
+        frames=int(whole.frames),
         unit=meter.unit,
         weighting=settings.weighting,
         time_weighting=settings.time_weighting,
         labels=band_labels(meter.design, meter.groups, plain_hz),
         centers_hz=meter.centers_hz,
         edges_hz=meter.edges_hz,
-        leq_db=whole_leq_db[:, :-1],
-        max_db=whole_max_db[:, :-1],
-        total_leq_db=whole_leq_db[:, -1],
-        total_max_db=whole_max_db[:, -1],
-        intervals=Intervals(times_s[:-1], times_s[1:], *over_time) if interval_s else None,
+        leq_db=leq_db[:, :-1],
+        max_db=max_db[:, :-1],
+        total_leq_db=leq_db[:, -1],
+        total_max_db=max_db[:, -1],
+        intervals=Intervals.joined(measured.intervals) if measured.intervals else None,
+        metrics=whole.metrics,
+        percentiles_db=whole.percentiles_db,
+        clipped_samples=int(whole.clipped_samples.sum()),
+        channel_clipped_samples=tuple(whole.clipped_samples.tolist()),
     )
-
-
-def _interval_levels(meter: Meter) -> Any:
-    """Leq and maximum since the restart, shape (2, channels, bands + 1) with the total last."""
-    now = meter.readings()
-    pairs = (now.leq_db, now.total_leq_db), (now.max_db, now.total_max_db)
-    return np.array([np.column_stack(pair) for pair in pairs], np.float64)
-
-
-def _interval_s(settings: Settings, reader: AudioReader, meter: Meter) -> float | None:
-    duration_s = (reader.frames or 0) / reader.sample_rate
-    if settings.interval_s != "auto":
-        _require_room(duration_s / (settings.interval_s or math.inf), meter)
-        return settings.interval_s
-    if not duration_s:
-        return _AUTO_INTERVAL_OF_A_PIPE_S
-    return max(duration_s / _AUTO_INTERVALS, 2 * MIN_INTERVAL_S)
-
-
-def _require_room(interval_count: float, meter: Meter) -> None:
-    if interval_count * meter.channels * meter.band_count > MAX_INTERVAL_VALUES:
-        raise ArgumentError(
-            f"intervals this short give more than {MAX_INTERVAL_VALUES:,} levels. "
-            "Choose a longer interval, or fewer bands"
-        )

@@ -164,6 +164,10 @@ class Bank(BandProcessor):
             self._require_flat_sum()
         return self._summer
 
+    def split_kernel(self) -> Kernel:
+        """A new kernel on this bank's state. It writes what `split` returns, complex as pairs."""
+        return self._split_kernel(self._choice.weights)
+
     def _require_flat_sum(self) -> None:
         if not self.design.sums_flat:
             raise DesignError(
@@ -185,13 +189,15 @@ class Bank(BandProcessor):
         return mixer.plan(self._taps[0], weights[:, None], len(self._feeder.samples))
 
     def _make_splitter(self, weights: Weights) -> _Splitter:
+        kernel, columns = self._split_kernel(weights), weights.shape[1] * (1 + self.analytic)
+        return _Splitter(weights, self._make_entry(kernel, self.channels * columns), columns)
+
+    def _split_kernel(self, weights: Weights) -> Kernel:
         parts = [weights.real, weights.imag][: 1 + self.analytic]
         columns = np.stack(parts, axis=2).reshape(len(weights), -1)
         mix = mixer.plan(self._taps[0], columns, len(self._feeder.samples))
-        stride = self.channels * mix.band_count
-        feeder = bank.fused(self._feeder, self._taps, columns, stride)
-        kernel = Kernel(bank.split, bank.Splitting(feeder, mix), sink=self.dtype)
-        return _Splitter(weights, self._make_entry(kernel, stride), mix.band_count)
+        feeder = bank.fused(self._feeder, self._taps, columns, self.channels * mix.band_count)
+        return Kernel(bank.split, bank.Splitting(feeder, mix), sink=self.dtype)
 
 
 def _check_out(out: Weights, shape: tuple[int, ...], dtype: np.dtype[Any], x: Reals) -> Weights:

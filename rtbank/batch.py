@@ -47,9 +47,10 @@ def analyze_files(
     **options
         Those of `analyze_file`, except `progress`. A wrong one raises at once.
     """
+    threads = options.pop("threads", None)
     settings = Settings.checked(bank, **options)
     files = find_audio([paths] if isinstance(paths, str | os.PathLike) else paths)
-    return in_order(files, _Task(settings), executor)
+    return in_order(files, _Task(settings, threads or (1 if executor else None)), executor)
 
 
 def find_audio(paths: Iterable[PathLike]) -> list[str]:
@@ -93,8 +94,8 @@ def in_order(
 class _Task:
     """Can be sent to another process, which may have another working folder."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._meters, self._folder = Meters(settings), Path.cwd()
+    def __init__(self, settings: Settings, threads: int | None) -> None:
+        self._meters, self._folder = Meters(settings, threads), Path.cwd()
 
     def __call__(self, path: str) -> Outcome:
         moved = Path.cwd() != self._folder and path != STANDARD_INPUT

@@ -25,19 +25,21 @@ class Intervals(_Intervals):
     """Levels over time. Each array is that of `Levels` with the intervals as a first axis."""
 
     metrics: Mapping[str, Reals] = MappingProxyType({})
-    clipped_samples: Integers | None = None
+    clipped_samples: Integers = np.zeros((0, 0), np.int64)
     """Shape (intervals, channels)."""
+
+    def with_counts(self, metrics: Mapping[str, Reals], clipped_samples: Integers) -> Self:
+        """Set the attributes that are not among the tuple's six, and return it."""
+        self.metrics, self.clipped_samples = Metrics(metrics), clipped_samples
+        return self
 
     @classmethod
     def joined(cls, parts: Sequence["Intervals"]) -> Self:
         """One or more runs of intervals, one after the other."""
-        whole = cls(*map(np.concatenate, zip(*parts, strict=True)))
-        whole.metrics = Metrics(
-            {name: np.concatenate([p.metrics[name] for p in parts]) for name in parts[0].metrics}
+        return cls(*map(np.concatenate, zip(*parts, strict=True))).with_counts(
+            {name: np.concatenate([p.metrics[name] for p in parts]) for name in parts[0].metrics},
+            np.concatenate([part.clipped_samples for part in parts]),
         )
-        counts = [part.clipped_samples for part in parts if part.clipped_samples is not None]
-        whole.clipped_samples = np.concatenate(counts) if counts else None
-        return whole
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -69,6 +71,7 @@ class Levels:
     """The level exceeded for so many per cent of the time, shape (channels, bands)."""
     clipped_samples: int = 0
     """Samples at the limit of the file's format, in all channels."""
+    channel_clipped_samples: tuple[int, ...] = ()
     start_s: float = 0.0
     """Where in the recording the measurement begins. The intervals' times include it."""
     start_time: datetime | None = None
@@ -83,3 +86,12 @@ class Levels:
     def duration_s(self) -> float:
         """The length of the audio that was measured."""
         return self.frames / self.sample_rate
+
+    def as_interval(self) -> Intervals:
+        """The whole measurement as a run of one interval."""
+        times_s = np.array([[self.start_s], [self.start_s + self.duration_s]])
+        levels_db = self.leq_db, self.max_db, self.total_leq_db, self.total_max_db
+        return Intervals(*times_s, *(db[None] for db in levels_db)).with_counts(
+            {name: db[None] for name, db in self.metrics.items()},
+            np.array([self.channel_clipped_samples or [0] * self.channels]),
+        )

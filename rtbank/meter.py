@@ -27,7 +27,7 @@ from rtbank_kernels.engine.meter.bands import Bands
 from rtbank_kernels.engine.meter.tally import INTERVAL, WHOLE
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.handover import Mailbox
-from rtbank_kernels.native.kernel import Kernel
+from rtbank_kernels.native.kernel import MAX_FRAMES, Kernel
 
 MIN_INTERVAL_S = 0.01
 MAX_INTERVAL_S = 1e6
@@ -52,6 +52,7 @@ class _Choice(NamedTuple):
     time_weighting: str
     bands: Bands
     band_columns: Integers
+    interval_s: float | None
 
 
 class _Note(NamedTuple):
@@ -107,21 +108,23 @@ class Meter(BandProcessor):
         self.full_scale_db_spl = _check_full_scale(full_scale_db_spl, self.channels)
         weighting, time_weighting = check_weightings(weighting, time_weighting)
         quantities = Quantities(check_metrics(metrics), check_percentiles(percentiles))
-        if interval_s is not None:
-            interval_s = checks.number("interval_s", interval_s, MIN_INTERVAL_S, MAX_INTERVAL_S)
+        interval_s = check_interval(interval_s)
         position = memory.state(1, np.int64)
         self._filters = Filters(self.design, self.dtype, self.channels, position)
         own = correctors(microphone, self.sample_rate, self.channels, self.dtype)
         chunk_shift = self._filters.chunk_shift
         self._input = run.build_input(self.channels, chunk_shift, position, own, self.dtype)
-        self._counter = Counter(quantities, interval_s, self.sample_rate, self._input)
+        self._counter = Counter(quantities, self.sample_rate, self._input)
         groups = check_groups(None, self.design.band_count)
         bands = self._filters.bands(groups, self._filters.weightings(weighting))
-        note = self._note_for(_Choice(groups, weighting, time_weighting, *bands), None)
+        note = self._note_for(_Choice(groups, weighting, time_weighting, *bands, interval_s), None)
         self._mailbox = Mailbox(note.counts.settings, note=note)
         kernel = run.build(self._input, self._mailbox)
-        self._entry = self._make_entry(kernel, 0)
-        self._single_entry = Entry(kernel, self.channels, 0, self._invalid_samples, np.float32)
+        frames = MAX_FRAMES << max(4 - self.channels.bit_length(), 0)  # it publishes once for each
+        self._entry, self._single_entry = (
+            Entry(kernel, self.channels, 0, self._invalid_samples, source, frames)
+            for source in (np.float64, np.float32)
+        )
 
     @property
     def makes_audio(self) -> bool:
@@ -212,7 +215,7 @@ class Meter(BandProcessor):
         Live, call it at least every few seconds: while the queue is full, an interval runs on.
         `unfinished` adds the one that is still open, which suits a stream that has stopped.
         """
-        parts = [self.ended_intervals(), self.open_interval()][: 1 + unfinished]
+        parts = [self.ended_intervals(), *([self.open_interval()] if unfinished else [])]
         return Intervals.joined([part.intervals() for part in parts])
 
     def process(self, x: ArrayLike) -> None:  # type: ignore[override]
@@ -220,7 +223,7 @@ class Meter(BandProcessor):
         is_single = isinstance(x, np.ndarray) and x.dtype == np.float32
         samples = self._check_audio(x, np.float32 if is_single else np.float64)
         entry = self._single_entry if is_single else self.entry()
-        if not self._counter.interval_s:
+        if not self._choice.interval_s:
             self._run(entry, samples, None)
             return
         step = self._note.counts.queue_frames
@@ -259,15 +262,17 @@ class Meter(BandProcessor):
                 return
             self._choose(choice._replace(time_weighting=time_weighting), self.tally().restarted())
 
-    def restart(self, *, first_interval: int = 0) -> None:
-        """Start Leq, maxima, metrics and intervals again. Filters and time-weighted levels go on.
+    def restart(self) -> None:
+        """Start Leq, maxima, metrics and intervals again. Filters and current levels go on."""
+        with self._control:
+            self._choose(self._choice, self.tally().restarted())
 
-        Where an interval is no whole number of frames, the ends are rounded as they would be
-        after `first_interval` earlier ones.
-        """
+    def set_interval(self, interval_s: float | None, first_interval: int = 0) -> None:
+        """`restart` with intervals this long. Their ends are rounded as after so many others."""
         first_interval = checks.integer("first_interval", first_interval, 0, 1 << 40)
         with self._control:
-            self._choose(self._choice, self.tally().restarted(), first_interval)
+            choice = self._choice._replace(interval_s=check_interval(interval_s))
+            self._choose(choice, self.tally().restarted(), first_interval)
 
     def set_input(self, offsets: ArrayLike, clip_level: float) -> None:
         """Take a DC offset from each channel until the next reset, and say where samples clip."""
@@ -286,7 +291,7 @@ class Meter(BandProcessor):
         """The same for the intervals that have ended since they were last read."""
         with self._control:
             counts = self._note.counts
-            if not self._counter.interval_s:
+            if not self._choice.interval_s:
                 raise ArgumentError("this Meter keeps no intervals. Make it with interval_s=")
             values = counts.rows.pop().reshape(-1, *counts.settings.tally.shape[1:])
             return self._tally_of(values[..., counts.columns], None)
@@ -316,13 +321,25 @@ class Meter(BandProcessor):
     def _note_for(self, choice: _Choice, before: Tally | None, first_interval: int = 0) -> _Note:
         time_constant_s = TIME_CONSTANTS_S[choice.time_weighting]
         counts = self._counter.start(
-            choice.bands, choice.band_columns, time_constant_s, before, first_interval
+            choice.bands,
+            choice.band_columns,
+            time_constant_s,
+            before,
+            choice.interval_s,
+            first_interval,
         )
         return _Note(choice, counts)
 
     def _choose(self, choice: _Choice, before: Tally, first_interval: int = 0) -> None:
         note = self._note_for(choice, before, first_interval)
         self._mailbox.post(note.counts.settings, note)
+
+
+def check_interval(interval_s: object) -> float | None:
+    """The length of an interval, or None."""
+    if interval_s is None:
+        return None
+    return checks.number("interval_s", interval_s, MIN_INTERVAL_S, MAX_INTERVAL_S)
 
 
 def _check_full_scale(given: object, channels: int) -> float | tuple[float, ...] | None:

@@ -5,6 +5,9 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from rtbank_designs.standards.weighting import IMPULSE_FALL_S, IMPULSE_RISE_S, TIME_CONSTANTS_S
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import ArgumentError
@@ -17,6 +20,8 @@ MAX_COUNT = 100
 
 DETECTORS = ("F", "S", "I", "")
 """The time weightings, in the order of the kernel's lanes. The last is none: the sample itself."""
+AVERAGING_S = np.array([*TIME_CONSTANTS_S.values(), IMPULSE_RISE_S, 0])
+HOLD_S = np.array([0, 0, IMPULSE_FALL_S, 0])
 
 _NAME = re.compile(
     r"L([ACZ])(?:(eq|E|peak)|([FSI])(?:(max|min)|(\d{0,2}(?:\.\d{1,3})?)%?))", re.I | re.ASCII
@@ -34,6 +39,12 @@ class Metric(NamedTuple):
     def name(self) -> str:
         """As acousticians write it."""
         return "L" + "".join(self)
+
+    @property
+    def memory_s(self) -> float:
+        """The time constant with which it forgets."""
+        lane = DETECTORS.index(self.detector)
+        return float(max(AVERAGING_S[lane], HOLD_S[lane]))
 
     @property
     def percent(self) -> float | None:

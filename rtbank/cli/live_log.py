@@ -3,6 +3,8 @@
 import json
 import math
 
+import numpy as np
+
 from rtbank.band_names import band_labels, plain_hz
 from rtbank.cli import run_device
 from rtbank.cli.reports import rounded, write_csv
@@ -17,7 +19,7 @@ def log_levels(feed: Feed, output_format: str, interval_s: float, duration_s: fl
     if output_format == "csv":
         labels = band_labels(feed.meter.design, feed.meter.groups, plain_hz)
         columns = "time_s", "channel", "unit", "weighting", "xruns", "total"
-        write_csv([[*columns, *(f"{label} Hz" for label in labels)]])
+        write_csv([[*columns, *(f"{label} Hz" for label in labels), "gap_s", *feed.meter.metrics]])
     written_s, updates = 0.0, 1
 
     def update(at_s: float, least_new_s: float) -> None:
@@ -53,12 +55,17 @@ def _write_json(feed: Feed) -> None:
         **{name: rounded(levels_db) for name, levels_db in meter.readings()._asdict().items()},
         "xruns": health.xruns,
         "clipped_samples": health.clipped_samples,
+        "recoveries": health.recoveries,
+        "gap_s": rounded(health.gap_s),
+        "metrics": rounded(meter.metrics),
     }
     print(json.dumps(record), flush=True)
 
 
 def _write_csv(feed: Feed) -> None:
-    meter, time_s, now = feed.meter, rounded(feed.time_s), feed.meter.readings()
-    settings = meter.unit, meter.weighting, feed.health.xruns
-    channels = zip(rounded(now.total_level_db), rounded(now.levels_db), strict=True)
-    write_csv([time_s, n, *settings, total, *bands] for n, (total, bands) in enumerate(channels, 1))
+    meter, health, time_s = feed.meter, feed.health, rounded(feed.time_s)
+    now, metrics = meter.readings(), meter.metrics.values()
+    gaps_s = [health.gap_s] * meter.channels
+    rows = rounded(np.column_stack([now.total_level_db, now.levels_db, gaps_s, *metrics]))
+    settings = meter.unit, meter.weighting, health.xruns
+    write_csv([time_s, channel, *settings, *row] for channel, row in enumerate(rows, 1))

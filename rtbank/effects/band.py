@@ -101,7 +101,7 @@ class BandEffect(Effect):
         dtype = np.result_type(self.dtype, np.complex64) if analytic else self.dtype
         shape = self.channels, design.band_count
         return bands.build_summed(
-            bank._make_splitter(bank._choice.weights).entry.kernel.arguments.inner,
+            bank.split_kernel(),
             bind,
             shape,
             dtype,

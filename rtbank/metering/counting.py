@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtbank.metering.tally import Quantities, Tally
-from rtbank.metrics import DETECTORS
+from rtbank.metrics import AVERAGING_S, DETECTORS, HOLD_S
 from rtbank_designs.standards import weighting as standard
 from rtbank_designs.support.arrays import Integers, Reals
 from rtbank_designs.support.errors import ArgumentError
@@ -21,8 +21,6 @@ MAX_HISTOGRAMS = 40_000
 _SETTLING_TIME_CONSTANTS = 5
 _QUEUE_S = 60.0
 _QUEUE_BYTES = 1 << 24
-_AVERAGING_S = np.array([*standard.TIME_CONSTANTS_S.values(), standard.IMPULSE_RISE_S, 0])
-_HOLD_S = np.array([0, 0, standard.IMPULSE_FALL_S, 0])
 
 
 class Counts(NamedTuple):
@@ -43,11 +41,10 @@ class Counter:
     def __init__(
         self,
         quantities: Quantities,
-        interval_s: float | None,
         sample_rate: int,
         given: run.Input,
     ) -> None:
-        self.quantities, self.interval_s, self._sample_rate = quantities, interval_s, sample_rate
+        self.quantities, self._sample_rate = quantities, sample_rate
         self._position, self._channels = given.position, len(given.pages)
         self._period = given.piece_frames
         self._detectors = self._build_detectors(given.pages.dtype) if quantities.metrics else None
@@ -58,12 +55,13 @@ class Counter:
         band_columns: Integers,
         time_constant_s: float,
         before: Tally | None,
-        first_interval: int = 0,
+        interval_s: float | None,
+        first_interval: int,
     ) -> Counts:
         """A measurement that goes on from `before`, whose columns are already in its order."""
         quantities, first = self.quantities, len(bands.scales)
-        columns = np.r_[band_columns, 0, first : first + quantities.column_count]
-        tally = memory.state((1 + bool(self.interval_s), self._channels, ROWS, columns[-1] + 1))
+        columns = np.r_[band_columns, bands.total_column, first : first + quantities.column_count]
+        tally = memory.state((1 + bool(interval_s), self._channels, ROWS, columns[-1] + 1))
         detectors = np.array(quantities.counted, np.int64)
         banded = band_columns if quantities.percentiles else band_columns[:0]
         if self._channels * (len(detectors) + len(banded)) > MAX_HISTOGRAMS:
@@ -73,7 +71,7 @@ class Counter:
             )
         whole, interval = (
             memory.state((self._channels, count, histograms.CLASSES), np.uint32)
-            for count in (len(detectors) + len(banded), len(detectors) * bool(self.interval_s))
+            for count in (len(detectors) + len(banded), len(detectors) * bool(interval_s))
         )
         if before:
             tally[WHOLE][..., columns] = before.values
@@ -82,7 +80,7 @@ class Counter:
         listeners = []
         if whole.size:  # first, so that it finds the levels as they were at the piece's start
             times_s = np.r_[
-                _AVERAGING_S[detectors % len(DETECTORS)], [time_constant_s] * len(banded)
+                AVERAGING_S[detectors % len(DETECTORS)], [time_constant_s] * len(banded)
             ]
             counted = np.r_[first + detectors, banded], self._settled(times_s)
             own = histograms.Histograms(
@@ -91,18 +89,23 @@ class Counter:
             listeners.append(histograms.build(own))
         if self._detectors:
             listeners.append(broadband.build(self._detectors, tally, first))
-        clock, rows, queue_frames = self._clock(tally, interval, first, first_interval)
+        clock, rows, queue_frames = self._clock(tally, interval, first, interval_s, first_interval)
         time_constant_frames = time_constant_s * self._sample_rate
         settings = run.settings(bands, time_constant_frames, listeners, clock, tally)
         return Counts(settings, columns, (whole, interval), rows, queue_frames)
 
     def _clock(
-        self, tally: Array, counts: Array, first_column: int, first_interval: int
+        self,
+        tally: Array,
+        counts: Array,
+        first_column: int,
+        interval_s: float | None,
+        first_interval: int,
     ) -> tuple[run.Clock, intervals.Rows, int]:
-        if not self.interval_s:
+        if not interval_s:
             return run.build_clock(None, 0, []), intervals.Rows(0, 0), 1 << 62
-        quantities, interval_frames = self.quantities, self.interval_s * self._sample_rate
-        capacity = int(min(_QUEUE_S / self.interval_s, _QUEUE_BYTES / tally[0].nbytes)) + 4
+        quantities, interval_frames = self.quantities, interval_s * self._sample_rate
+        capacity = int(min(_QUEUE_S / interval_s, _QUEUE_BYTES / tally[0].nbytes)) + 4
         rows = intervals.Rows(capacity, tally[0].size)
         which = [quantities.counted.index(quantities.detector(m)) for m in quantities.ranked]
         shares = [(metric.percent or 0) / 100 for metric in quantities.ranked]
@@ -129,6 +132,6 @@ class Counter:
             for name in self.quantities.weightings
         ]
         with np.errstate(divide="ignore"):
-            decays = np.exp(-1 / (np.array([_AVERAGING_S, _HOLD_S]) * rate))
-        constants = np.vstack([decays, self._settled(_AVERAGING_S)])
+            decays = np.exp(-1 / (np.array([AVERAGING_S, HOLD_S]) * rate))
+        constants = np.vstack([decays, self._settled(AVERAGING_S)])
         return broadband.detectors(filters, constants, self._position)

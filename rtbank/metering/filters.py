@@ -6,7 +6,6 @@ that boundary at the upper tier's rate, and their true merged power replaces the
 halves. A bridge starts from rest, and counts once it has settled.
 """
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,17 +18,16 @@ from rtbank_designs.groups import Groups
 from rtbank_designs.standards.weighting import sections
 from rtbank_designs.support.arrays import Integers, Reals
 from rtbank_designs.support.errors import DesignError
-from rtbank_kernels.engine.meter import halving, run, squares, weighting
+from rtbank_kernels.engine.meter import halving, squares, weighting
 from rtbank_kernels.engine.meter.bands import Bands
 from rtbank_kernels.engine.meter.tally import PAGE
 from rtbank_kernels.engine.sample_and_hold import build_hold_taps
 from rtbank_kernels.native import memory
-from rtbank_kernels.native.kernel import Kernel, Taps
+from rtbank_kernels.native.kernel import LEAST_ROW_FRAMES, Kernel, Taps
 from rtbank_kernels.native.memory import Array
 from rtbank_kernels.native.vector import lane_count, padded
 
 _CHUNKS_PER_S = 650  # or more, so that the Fast level of a click errs by at most 0.03 dB
-_LEAST_CHUNK_SHIFT = 3  # a tier's chunk must fill the kernels' tiles of 8 frames
 _BRIDGE_BANDS = 3  # on each side
 _RINGING_CYCLES = 8.0
 
@@ -40,11 +38,13 @@ class _Running(NamedTuple):
 
 
 class _Output(NamedTuple):
-    """Bands as one, from one of the running tiers. `owner` keeps apart what is added to."""
+    """Some of a group's bands as one, from one of the running tiers."""
 
     source: int
     bands: range
+    group: range
     owner: int | None = None
+    """Set for the output that others are added to, which cannot be shared."""
 
 
 def ringing_s(edges_hz: Reals) -> float:
@@ -61,9 +61,9 @@ class Filters:
         self.chunk_shift = (
             int(np.clip(design.sample_rate // _CHUNKS_PER_S, 1, PAGE)).bit_length() - 1
         )
-        most_halvings = self.chunk_shift - _LEAST_CHUNK_SHIFT if dtype == np.float32 else 0
-        spare_lanes = getattr(kernel_module(design), "SPARE_LANES", 0)
-        self.tiers, half_bands = tiers.plan(design, most_halvings, lane_count(dtype), spare_lanes)
+        most_factor = 2**self.chunk_shift // LEAST_ROW_FRAMES if dtype == np.float32 else 1
+        most_bands = getattr(kernel_module(design), "TIER_BANDS", None)
+        self.tiers, half_bands = tiers.plan(design, most_factor, lane_count(dtype), most_bands)
         self._running = [self._start(tier) for tier in self.tiers]
         self._halvers = [
             halving.build(list(half_bands), position, dtype) for _ in self._channels if half_bands
@@ -84,7 +84,9 @@ class Filters:
         bridges: dict[int, int] = {}
         for owner, group in enumerate(groups):
             span = range(group[0], group[-1] + 1)
-            parts = [_Output(n, _common(span, tier.bands)) for n, tier in enumerate(self.tiers)]
+            parts = [
+                _Output(n, _common(span, tier.bands), span) for n, tier in enumerate(self.tiers)
+            ]
             first, *others = (part for part in parts if part.bands)
             firsts.append(first := first._replace(owner=owner))
             for part in others:
@@ -94,29 +96,36 @@ class Filters:
                     running.append(self._start(bridge))
                 if link := bridges.get(part.source):
                     bridged = _common(span, running[link].tier.bands)
-                    terms.append((_Output(link, bridged), first, 1, link))
+                    terms.append((_Output(link, bridged, span), first, 1, link))
                     for side in (part.source - 1, part.source):
-                        half = _Output(side, _common(bridged, self.tiers[side].bands))
+                        half = _Output(side, _common(bridged, self.tiers[side].bands), span)
                         terms.append((half, first, -1, link))
 
-        outputs = sorted(dict.fromkeys([*firsts, *(t[0] for t in terms)]), key=lambda o: o.source)
-        columns = {output: 1 + index for index, output in enumerate(outputs)}
-        scales = np.zeros(padded(2 + len(outputs), np.float64))
-        scales[1 : 1 + len(outputs)] = [2 ** running[o.source].tier.halvings for o in outputs]
-        table, kernels = [], []
-        for source, (tier, channels) in enumerate(running):
+        columns, sources = dict[_Output, int](), list[tuple[int, list[_Output]]]()
+        outputs, width = dict.fromkeys([*firsts, *(term[0] for term in terms)]), 0
+        for source in range(len(running)):
             own = [output for output in outputs if output.source == source]
+            columns |= {output: width + index for index, output in enumerate(own)}
+            sources.append((width, own))
             # A tier that no group needs still runs, so that the next merge finds it settled.
-            table.append((tier.halvings, columns[own[0]] if own else 0))
-            weights = _weights(tier, [output.bands for output in own])
-            stride, shift = run.stride(len(scales), self._dtype), self.chunk_shift - tier.halvings
-            kernels.append(squares.build(channels, weights, stride, shift))
+            width += padded(len(own) or 1, self._dtype)
+        total_column = min({*range(width + 1)} - {*columns.values()})
+        scales = np.zeros(max(width, padded(total_column + 1, self._dtype)))
+        table, kernels = [], []
+        for (tier, channels), (column, own) in zip(running, sources, strict=True):
+            weights = self._weights(tier, own)
+            shift = self.chunk_shift - tier.halvings
+            squarers, factors = squares.build(channels, weights, len(scales), shift)
+            scales[column : column + len(factors)] = 2**tier.halvings * factors
+            table.append((tier.halvings, column))
+            kernels.append(squarers)
         return Bands(
             weightings=weightings,
             halvers=self._halvers,
             kernels=[kernel for channel in zip(*kernels, strict=True) for kernel in channel],
             tiers=np.array(table, np.int64),
             scales=memory.constant(scales),
+            total_column=total_column,
             terms=np.array(
                 [(columns[a], columns[b], *rest) for a, b, *rest in terms], np.int64
             ).reshape(-1, 4),
@@ -134,6 +143,17 @@ class Filters:
         bands = range(below.bands[-_BRIDGE_BANDS:][0], above.bands[:_BRIDGE_BANDS][-1] + 1)
         design = self._design.decimated(bands, 2**above.halvings)
         return Tier(bands, above.halvings, design) if design else None
+
+    def _weights(self, tier: Tier, outputs: list[_Output]) -> Reals:
+        """Shape (taps, outputs); with no outputs, one column of zeros."""
+        groups = tuple(tuple(b - tier.bands.start for b in output.bands) for output in outputs)
+        weights = _band_weights(tier.design, groups or ((0,),)) * bool(groups)
+        if len(self.tiers) > 1 and len(weights) == len(tier.bands):
+            # Where the taps are the bands, a part keeps the gains that it has in the whole merge.
+            for column, (_, bands, group, _) in enumerate(outputs):
+                gains = _band_weights(self._design, (tuple(group),))
+                weights[groups[column], column] = gains[bands, 0]
+        return weights
 
     def _settled(self, running: list[_Running]) -> Array:
         """From the start of a stream, as after a reset, a bridge is as settled as the tiers."""
@@ -156,17 +176,12 @@ def _build_taps(design: Design, dtype: np.dtype[Any]) -> Taps:
     return taps
 
 
-def _weights(tier: Tier, outputs: Sequence[range]) -> Reals:
-    """Shape (taps, outputs); with no outputs, one column of zeros."""
-    design, first = tier.design, tier.bands.start
-    groups = tuple(tuple(band - first for band in bands) for bands in outputs) or ((0,),)
+def _band_weights(design: Design, groups: Groups) -> Reals:
     if isinstance(design, BankDesign):
-        weights = design.band_weights(groups).real
-    elif any(len(group) > 1 for group in groups):
+        return design.band_weights(groups).real
+    if any(len(group) > 1 for group in groups):
         raise DesignError(
             f"the bands of a {design.family} design cannot be merged by summation. "
             "Use a design such as 'third-octave' or 'uniform-250hz'"
         )
-    else:
-        weights = np.eye(design.band_count)[:, [group[0] for group in groups]]
-    return weights if outputs else np.zeros_like(weights)
+    return np.eye(design.band_count)[:, [group[0] for group in groups]]

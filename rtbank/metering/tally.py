@@ -155,8 +155,7 @@ class Tally:
         leq_db, max_db = self.leq_db, self.max_db
         levels = leq_db[..., :-1], max_db[..., :-1], leq_db[..., -1], max_db[..., -1]
         intervals = Intervals(times_s[:, 0], times_s[:, 1], *levels)
-        intervals.metrics, intervals.clipped_samples = self.metrics, self.clipped_samples
-        return intervals
+        return intervals.with_counts(self.metrics, self.clipped_samples)
 
     @property
     def _total(self) -> int:

@@ -19,12 +19,13 @@ ALIAS_DB = -100.0
 
 _LOST_SHARE = 0.002  # of a band's noise lies above its reach
 _MOST_REACH = 0.41  # of a tier's rate; nearer to one half, the half-band would be long and slow
+_LOW_RATE, _LOW_REACH = 5000, 0.15  # below this rate, even that would delay the bands too much
 _NOISE_TOLERANCE = 0.006  # 0.026 dB
 _SHAPE_TOLERANCE = 0.02
 _SKIRT_TOLERANCE, _FLOOR = 16, 1e-9  # in power
 
 # In units of one vector of bands at the input rate.
-_LOOP_COST, _TIER_COST, _HALVING_COST = 0.5, 0.04, 0.1
+_TIER_COST, _HALVING_COST = 0.01, 0.1
 
 
 class Tier(NamedTuple):
@@ -48,9 +49,9 @@ def full_rate(design: Design) -> Tiers:
 
 
 @functools.lru_cache(maxsize=32)
-def plan(design: Design, most_halvings: int, lanes: int, spare_lanes: int) -> Tiers:
-    """The cheapest tiers for a kernel that takes n bands in n + `spare_lanes` lanes."""
-    if not (isinstance(design, BankDesign) and most_halvings > 0 and design.decimated(range(1), 1)):
+def plan(design: Design, most_factor: int, lanes: int, most_bands: int | None) -> Tiers:
+    """The cheapest tiers for a kernel that takes `lanes` bands at a time, or only `most_bands`."""
+    if not (isinstance(design, BankDesign) and most_factor > 1 and design.decimated(range(1), 1)):
         return full_rate(design)
     rate = design.sample_rate
     freqs_hz = _grid_hz(design)
@@ -58,7 +59,9 @@ def plan(design: Design, most_halvings: int, lanes: int, spare_lanes: int) -> Ti
     energies = np.cumsum(powers * widths_hz[:, None], axis=0)
     reach_hz = freqs_hz[np.argmax(energies >= (1 - _LOST_SHARE) * energies[-1], axis=0)]
     reach_hz = np.maximum.accumulate(np.maximum(reach_hz, design.edges_hz[:, 1]))
-    deepest = np.clip(np.log2(_MOST_REACH * rate / reach_hz), 0, most_halvings).astype(int)
+    factors = _MOST_REACH * rate / reach_hz
+    factors = np.minimum(factors, np.maximum(rate / _LOW_RATE, _LOW_REACH * rate / reach_hz))
+    deepest = np.log2(np.clip(factors, 1, most_factor)).astype(int)
 
     @functools.cache
     def tried(bands: range, halvings: int) -> Tier | int:
@@ -71,7 +74,7 @@ def plan(design: Design, most_halvings: int, lanes: int, spare_lanes: int) -> Ti
         agree = _agree(found, powers[:, bands], widths_hz)
         return Tier(bands, halvings, tier) if agree.all() else bands[int(agree.argmin())]
 
-    while (cuts := _cheapest(deepest, lanes, spare_lanes))[0][1]:
+    while (cuts := _cheapest(deepest, lanes, most_bands))[0][1]:
         tiers = []
         for bands, halvings in cuts:
             if isinstance(tier := tried(bands, halvings), Tier):
@@ -111,10 +114,10 @@ def _grid_hz(design: BankDesign) -> Reals:
     """Close enough to integrate each band's response, and its skirts."""
     nyquist_hz = design.sample_rate / 2
     low_hz, high_hz = design.edges_hz.T
-    inside_hz = np.linspace(low_hz, high_hz, 13, endpoint=False).ravel()
+    inside_hz = np.linspace(low_hz, high_hz, 7, endpoint=False).ravel()
     lowest_hz = max(low_hz[0], 1e-5 * nyquist_hz)
     near_hz = np.outer(
-        np.linspace(0, 2, 27)[1:], [low_hz[0] - high_hz[0], high_hz[-1] - low_hz[-1]]
+        np.linspace(0, 2, 15)[1:], [low_hz[0] - high_hz[0], high_hz[-1] - low_hz[-1]]
     )
     all_hz = np.r_[inside_hz, np.add(near_hz, [low_hz[0], high_hz[-1]]).ravel()]
     all_hz = np.r_[all_hz, np.geomspace(lowest_hz / 16, nyquist_hz, 150)]
@@ -134,24 +137,27 @@ def _agree(found: Reals, wanted: Reals, widths_hz: Reals) -> NDArray[np.bool_]:
 _Cuts = tuple[tuple[range, int], ...]
 
 
-def _cheapest(deepest: Integers, lanes: int, spare_lanes: int) -> _Cuts:
+def _cheapest(deepest: Integers, lanes: int, most_bands: int | None) -> _Cuts:
     """The bands and halvings of each tier, when each band may go no deeper than `deepest`."""
+    step = most_bands or lanes
 
     def place(count: int, halvings: int) -> tuple[float, _Cuts]:
         """The lowest `count` bands, at this rate or lower ones."""
         if not count:
             return 0.0, ()
         options = []
-        for vectors in range(-(-(count + spare_lanes) // lanes) + 1):
-            left = min(max(count - vectors * lanes + spare_lanes, 0), count)
+        for vectors in range(-(-count // step) + 1):
+            left = max(count - vectors * step, 0)
             if left and deepest[left - 1] <= halvings:
                 continue
             cost, cuts = placed(left, halvings + 1)
             cost += bool(left) * _HALVING_COST / 2**halvings
-            if left < count:
-                cost += _TIER_COST + (_LOOP_COST + vectors) / 2**halvings
-                cuts += ((range(left, count), halvings),)
-            options.append((cost, cuts))
+            size = most_bands or count
+            own = [
+                (range(max(end - size, left), end), halvings) for end in range(count, left, -size)
+            ]
+            cost += _TIER_COST * len(own) + vectors / 2**halvings
+            options.append((cost, (*cuts, *own[::-1])))
         return min(options, key=lambda option: option[0])
 
     placed: Callable[[int, int], tuple[float, _Cuts]] = functools.cache(place)

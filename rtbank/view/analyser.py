@@ -6,22 +6,24 @@ from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
+from rich.text import Text
 from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
 from textual.strip import Strip
 
 from rtbank.band_names import require_mergeable
 from rtbank.io.outputs import check_output
+from rtbank.metering.selection import Selection
+from rtbank.metering.traces import Traces, per_design_band
 from rtbank.view import analyser_parts, chart, picture
 from rtbank.view.feeds import Feed
-from rtbank.view.selection import Selection
-from rtbank.view.traces import Traces, per_design_band
 from rtbank_designs.support.atomic import replacing
 from rtbank_designs.support.errors import Error
 
 REFRESH_S = 0.05
 CLIP_LIGHT_S = 2.0
 MESSAGE_S = 5.0
+_METRIC_LINES = 6
 
 
 class Analyser(App[None]):
@@ -87,11 +89,15 @@ class Analyser(App[None]):
         self._rows = {
             name: analyser_parts.Row(id=name) for name in ("title", "readout", "status", "keys")
         }
+        self._metrics = self.meter.metrics
+        self._metric_rows = [
+            analyser_parts.Row() for _ in range(_METRIC_LINES * bool(self._metrics))
+        ]
         self._chart, self._help = analyser_parts.ChartPanel(), analyser_parts.help_panel()
 
     def compose(self) -> ComposeResult:
         title, readout, status, keys = self._rows.values()
-        yield from (title, readout, self._chart, status, keys, self._help)
+        yield from (title, readout, *self._metric_rows, self._chart, status, keys, self._help)
 
     def on_mount(self) -> None:
         self._start_s = self._clock()
@@ -117,7 +123,7 @@ class Analyser(App[None]):
             self._clipped_samples = self.feed.health.clipped_samples
             self._clip_until_s = self._now_s + CLIP_LIGHT_S
         if not self._frozen:
-            self._readings = self.meter.readings()
+            self._readings, self._metrics = self.meter.readings(), self.meter.metrics
             levels_db = self._readings.levels_db[self._channel]
             spread_db = per_design_band(levels_db, self.meter.groups, self._selection.band_count)
             self._traces.add(spread_db, self._now_s)
@@ -193,7 +199,7 @@ class Analyser(App[None]):
     def _lines(self) -> list[Strip]:
         """The screen as it is, less the list of keys."""
         lines = [Strip([])] * self.size.height
-        for part in (*self._rows.values(), self._chart):
+        for part in (*self._rows.values(), *self._metric_rows, self._chart):
             lines[part.region.y : part.region.bottom] = part.render_lines(part.outer_size.region)
         return lines
 
@@ -214,6 +220,7 @@ class Analyser(App[None]):
             "FROZEN": self._frozen,
             "SOLO": self._soloing,
             "REC": self.feed.recorder is not None,
+            "LOG": self.feed.log is not None,
             "CLIP": self._now_s < self._clip_until_s,
         }
         message = self._message if self._now_s < self._message_until_s else ""
@@ -224,6 +231,10 @@ class Analyser(App[None]):
                 self.meter, self._readings, self._channel, self._selection.position
             )
         )
+        lines = analyser_parts.metric_lines(self._metrics, self._channel, self.size.width)
+        for index, row in enumerate(self._metric_rows):
+            row.display = index < len(lines)
+            row.show(lines[index] if row.display else Text(), Text())
         rows["status"].show(*analyser_parts.status(self.feed, message))
         rows["keys"].show(*analyser_parts.keys())
         self._chart.show(self.meter.design, self._top_db, self._traces, self._selection)

@@ -1,5 +1,8 @@
 """The parts of the analyser's screen, and the words on them."""
 
+import math
+from collections.abc import Mapping
+
 from rich.segment import Segment
 from rich.style import Style
 from rich.text import Text
@@ -9,6 +12,8 @@ from textual.widgets import Static
 
 from rtbank.band_names import band_labels, plain_hz
 from rtbank.meter import Meter, Readings
+from rtbank.metering.selection import Selection
+from rtbank.metering.traces import Traces
 from rtbank.text import printable
 from rtbank.view.chart import (
     ACCENT,
@@ -23,12 +28,11 @@ from rtbank.view.chart import (
     Line,
 )
 from rtbank.view.feeds import Feed
-from rtbank.view.selection import Selection
-from rtbank.view.traces import Traces
 from rtbank_designs.base import Design
+from rtbank_designs.support.arrays import Reals
 
 _NOTICE = "#fdc95c"
-_LIGHTS = {"FROZEN": _NOTICE, "SOLO": ACCENT, "REC": "#f9884c", "CLIP": ALARM}
+_LIGHTS = {"FROZEN": _NOTICE, "SOLO": ACCENT, "REC": "#f9884c", "LOG": "#f9884c", "CLIP": ALARM}
 _MAIN_KEYS = {
     "←→": "band",
     "m": "merge",
@@ -122,6 +126,17 @@ def readout(meter: Meter, now: Readings, channel: int, band: int) -> tuple[Text,
     return _figures("All", totals, TEXT), _figures(f"{label} Hz", own, ACCENT)
 
 
+def metric_lines(metrics: Mapping[str, Reals], channel: int, width: int) -> list[Text]:
+    """The metrics in columns, on as many lines as they need."""
+    cell = max(map(len, metrics), default=0)
+    cells = [
+        Text.assemble((name.ljust(cell), DIM), (f" {_shown(db[channel])}", f"bold {TEXT}"))
+        for name, db in metrics.items()
+    ]
+    count = max((width + 1) // (cell + 9), 1)
+    return [Text("   ").join(cells[first : first + count]) for first in range(0, len(cells), count)]
+
+
 def status(feed: Feed, message: str) -> tuple[Text, Text]:
     """The unit and the stream's health, or for a moment a message in their place."""
     if message:
@@ -132,8 +147,12 @@ def status(feed: Feed, message: str) -> tuple[Text, Text]:
     if health.latency_s is None:
         right = Text("replay", DIM)
     else:
-        right = Text(f"latency {1000 * health.latency_s:.0f} ms · load {health.load:.1%} · ", DIM)
+        notices = [f"reopened {health.recoveries}"] * bool(health.recoveries)
+        notices += ["muted?"] * health.silent
+        load = "" if notices else f"load {health.load:.1%} · "
+        right = Text(f"latency {1000 * health.latency_s:.0f} ms · {load}", DIM)
         right.append(f"dropouts {health.xruns}", _NOTICE if health.xruns else DIM)
+        right.append("".join(f" · {notice}" for notice in notices), _NOTICE)
     return Text(unit, TEXT), right.append(f" · {minutes}:{seconds:02}", DIM)
 
 
@@ -155,8 +174,12 @@ def _key_list(names: dict[str, str]) -> Text:
     return Text("  ").join(pairs)
 
 
+def _shown(level_db: float) -> str:
+    return "    -" if math.isnan(level_db) else f"{level_db:5.{int(level_db > -99.9)}f}"
+
+
 def _figures(name: str, levels_db: tuple[float, float, float], colour: str) -> Text:
-    level, leq, greatest = (f"{db:5.{int(db > -99.9)}f}" for db in levels_db)
+    level, leq, greatest = map(_shown, levels_db)
     return Text.assemble(
         (f"{name} {level}", f"bold {colour}"),
         *(("  Leq ", DIM), (leq, colour), ("  max ", DIM), (greatest, colour)),

@@ -10,8 +10,8 @@ from rich.segment import Segment
 from rich.style import Style
 
 from rtbank.band_names import band_labels
-from rtbank.view.selection import Selection
-from rtbank.view.traces import ROW_S, Traces, per_design_band
+from rtbank.metering.selection import Selection
+from rtbank.metering.traces import ROW_S, Traces, per_design_band
 from rtbank_designs.base import Design
 from rtbank_designs.support.arrays import Integers, Reals
 

@@ -1,5 +1,6 @@
 """What drives the live analyser's meter: a device, or a recording replayed at real speed."""
 
+import time
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from rtbank.bank import Bank
 from rtbank.calibration import CLIPPING_AMPLITUDE
 from rtbank.io.reader import AudioReader
 from rtbank.io.writer import AudioWriter
+from rtbank.level_log import LevelLog, Loss
 from rtbank.live import Live
 from rtbank.meter import Meter
 from rtbank_designs.support.arrays import Reals
@@ -21,6 +23,9 @@ class Health(NamedTuple):
     xruns: int = 0
     latency_s: float | None = None
     load: float | None = None
+    recoveries: int = 0
+    gap_s: float = 0.0
+    silent: bool = False
 
 
 class Feed(ABC):
@@ -31,11 +36,13 @@ class Feed(ABC):
         self.monitor: Bank | None = None
         """Plays the soloed band, where there is an output."""
         self.recorder: AudioWriter | None = None
+        self.log: LevelLog | None = None
+        """It has a meter of its own, so that the screen's keys do not change what is logged."""
         self.ended = False
 
     @abstractmethod
     def advance(self, elapsed_s: float) -> None:
-        """Bring the meter and the recording up to `elapsed_s` after the start."""
+        """Bring the meter, the recording and the log up to `elapsed_s` after the start."""
 
     @abstractmethod
     def check(self) -> None:
@@ -62,9 +69,19 @@ class DeviceFeed(Feed):
     def __init__(self, live: Live, meter: Meter, monitor: Bank | None) -> None:
         super().__init__(live.input_device.name, meter)
         self._live, self.monitor = live, monitor
+        self._xruns, self._gaps, self._seen_s = 0, 0, 0.0
 
     def advance(self, elapsed_s: float) -> None:
-        self._record(self._live.read_input())
+        self._record(self._live.read_input(fill_gaps=True))
+        if not self.log:
+            return
+        xruns, gaps, time_s = self._live.stats.xruns, self._live.gaps, self.time_s
+        if xruns > self._xruns:
+            self.log.lose(Loss((self._seen_s + time_s) / 2, dropouts=xruns - self._xruns))
+        for gap in gaps[self._gaps :]:
+            self.log.lose(Loss(gap.frame / self.meter.sample_rate, gap_s=gap.duration_s))
+        self._xruns, self._gaps, self._seen_s = xruns, len(gaps), time_s
+        self.log.update(time_s, time.time())
 
     def check(self) -> None:
         self._live.check()
@@ -75,8 +92,9 @@ class DeviceFeed(Feed):
 
     @property
     def health(self) -> Health:
-        stats = self._live.stats
-        return Health(stats.clipped_samples, stats.xruns, self._live.latency_s, stats.load)
+        live, stats = self._live, self._live.stats
+        recovery = stats.recoveries, stats.gap_s, live.silent
+        return Health(stats.clipped_samples, stats.xruns, live.latency_s, stats.load, *recovery)
 
 
 class FileFeed(Feed):
@@ -97,6 +115,9 @@ class FileFeed(Feed):
             self._record(block)
             self._clipped_samples += int(np.count_nonzero(np.abs(block) >= CLIPPING_AMPLITUDE))
             self.ended = len(block) < wanted
+            if self.log:
+                self.log.meter.process(block)
+                self.log.update(self.time_s, time.time())
 
     def check(self) -> None:
         """A file cannot stall."""

@@ -21,15 +21,16 @@ def test_recordings_agree_with_a_butterworth_bank(audio_folder, name):
     x, rate = soundfile.read(path, always_2d=True)
     size = 2**18  # long enough for the lowest band to die away
     spectrum, freqs_hz = np.fft.rfft(x, size, axis=0), np.fft.rfftfreq(size, 1 / rate)
+    rung_out, longer_db = np.pad(x, ((0, size - len(x)), (0, 0))), 10 * np.log10(size / len(x))
     grid_hz = np.r_[0, np.geomspace(1, rate / 2, 3000)]
     on_grid = rtbank.load("third-octave", rate).response(grid_hz)
     reference_db, explained_db = [], []
     for center_hz, response in zip(record["centers_hz"], on_grid.T, strict=True):
         edges_hz = np.minimum(center_hz * 10 ** np.array([-0.05, 0.05]), 0.499 * rate)
         sos = signal.butter(3, edges_hz, "bandpass", fs=rate, output="sos")
-        reference_db.append(level_db(signal.sosfilt(sos, x, axis=0)))
+        reference_db.append(level_db(signal.sosfilt(sos, rung_out, axis=0)) + longer_db)
         shaped = spectrum.T * np.interp(freqs_hz, grid_hz, response)
-        explained_db.append(level_db(np.fft.irfft(shaped).T[: len(x)]))
+        explained_db.append(level_db(np.fft.irfft(shaped).T) + longer_db)
     differences_db = np.abs(np.transpose(record["leq_db"]) - reference_db)
     assert np.median(differences_db) < 0.5  # Butterworth's noise bandwidth alone is 0.2 dB wide
     # The rest is the shape of the skirts: with ours in place of Butterworth's, it goes.
@@ -127,6 +128,6 @@ def test_invalid_samples_are_counted_and_do_no_harm(tmp_path):
 @pytest.mark.parametrize(("rate", "top"), [(44_100, "8000"), (192_000, "16000")])
 def test_the_end_bands_at_awkward_rates(tmp_path, rate, top):
     x = sine(15.85, 4 * rate, rate) * np.minimum(np.arange(4 * rate) / rate, 1)
-    levels = rtbank.analyze_file(write(tmp_path / "a.wav", x, rate), "octave", interval_s=2)
-    assert levels.intervals.leq_db[1, 0, 0] == pytest.approx(-3.01, abs=0.2)
+    levels = rtbank.analyze_file(write(tmp_path / "a.wav", x, rate), "octave", start_s=2)
+    assert levels.leq_db[0, 0] == pytest.approx(-3.01, abs=0.2)
     assert levels.labels[-1] == top

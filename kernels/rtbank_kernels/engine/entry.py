@@ -17,12 +17,15 @@ MAX_SAMPLE = 1e12
 """A sample past this, 240 dB over full scale, is as invalid as NaN: it could overflow float32."""
 
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 3, ctypes.c_int64)
-_NO_BYTES = ctypes.c_char * 0
+# An array's data pointer follows its object header, by NumPy's stable binary interface.
+# `array.ctypes.data` alone would cost as much as filtering a hundred frames.
+_POINTER_AT, _DATA = ctypes.c_void_p.from_address, object.__basicsize__
 
 
 class _Arguments(NamedTuple):
     inner: Kernel
     channels: int
+    piece_frames: int
     sink_bytes: int
     clean: Array
     invalid_samples: Array
@@ -51,7 +54,8 @@ def _enter(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int)
     start = produced = invalid = 0
     while start < frames:
         # Pieces end on multiples of their size in the stream, which keeps tiled kernels in step.
-        count = min(MAX_FRAMES - (entry.position[0] + start) % MAX_FRAMES, frames - start)
+        size = entry.piece_frames
+        count = min(size - (entry.position[0] + start & size - 1), frames - start)
         block, clean = pointer_to(source, start * entry.channels), pointer_to(entry.clean, 0)
         invalid += _clean(block, clean, count * entry.channels)
         produced += call(entry.inner, clean, pointer_to(sink, produced * entry.sink_bytes), count)
@@ -62,12 +66,19 @@ def _enter(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int)
     return produced
 
 
+def native(kernel: Kernel) -> tuple[Callable[..., int], int]:
+    """The kernel as a function that releases the GIL, and the address of its arguments."""
+    code, arguments = kernel.lowered()
+    return _PROTOTYPE(code), arguments
+
+
 class Entry(packing.Native):
     """Runs `inner` on any number of frames, with invalid samples zeroed and subnormals flushed.
 
     `inner` reads interleaved frames and returns how many items it wrote, each of `sink_width`
     values. `invalid_samples` is a one-word counter that entries may share. `source` is the
-    precision of the input, which need not be that of `inner`.
+    precision of the input, which need not be that of `inner`. `piece_frames` is a power of two,
+    for a kernel that can take more than others.
     """
 
     def __init__(
@@ -77,11 +88,14 @@ class Entry(packing.Native):
         sink_width: int,
         invalid_samples: Array,
         source: DTypeLike = np.float64,
+        piece_frames: int = MAX_FRAMES,
     ) -> None:
-        clean = memory.scratch(MAX_FRAMES * channels, inner.source)
+        clean = memory.scratch(piece_frames * channels, inner.source)
         sink_bytes = sink_width * inner.sink.itemsize
         position = memory.state(1, np.int64)
-        arguments = _Arguments(inner, channels, sink_bytes, clean, invalid_samples, position)
+        arguments = _Arguments(
+            inner, channels, piece_frames, sink_bytes, clean, invalid_samples, position
+        )
         self.kernel = Kernel(_enter, arguments, source, np.uint8)
         self._native: tuple[Callable[..., int], int] | None = None
 
@@ -97,14 +111,9 @@ class Entry(packing.Native):
     def run(self, source: Array, sink: Array | None) -> int:
         """Process C-contiguous `source` into `sink`, without the GIL."""
         if self._native is None:
-            code, arguments = self.kernel.lowered()
-            self._native = _PROTOTYPE(code), arguments
+            self._native = native(self.kernel)
         function, arguments = self._native
-        return function(arguments, _pointer(source), _pointer(sink), len(source))
-
-
-def _pointer(array: Array | None) -> object:
-    """`array.ctypes.data` alone would cost as much as filtering a hundred frames."""
-    if array is None:
-        return None
-    return _NO_BYTES.from_buffer(array.data) if array.flags.writeable else array.ctypes.data
+        data = _POINTER_AT(id(source) + _DATA)
+        return function(
+            arguments, data, None if sink is None else _POINTER_AT(id(sink) + _DATA), len(source)
+        )

@@ -21,6 +21,9 @@ from rtbank_kernels.native.memory import Array
 MAX_FRAMES = 256
 """No kernel is handed more frames than this, and every sample that it is handed is finite."""
 
+LEAST_ROW_FRAMES = 4
+"""See `Taps.squared`."""
+
 _Value = TypeVar("_Value")
 _BYTES = ir.IntType(8).as_pointer()
 _WORD = ir.IntType(64)
@@ -87,11 +90,12 @@ class Taps(NamedTuple):
 
     That kernel writes rows of bands `stride` apart.
     """
-    squared: Callable[[Array, int, int], Kernel | None] | None = None
+    squared: Callable[[Array, int, int], tuple[Kernel, Array] | None] | None = None
     """`squared(weights, stride, shift)` is like `fused`, but its kernel adds up the bands' squares.
 
-    It adds those of frame f to row `f >> shift`, in order, and may add zeros to a further vector of
-    columns. A call that spans rows starts on a multiple of their frames, which are at least 8.
+    It comes with a factor for each band's sum. It adds frame f to row `f >> shift`, in order, and
+    may write anything in the rest of the last vector. A call that spans rows starts on a multiple
+    of their frames, which are at least `LEAST_ROW_FRAMES`.
     """
 
 

@@ -34,7 +34,7 @@ class _FixedType(types.Type):  # type: ignore[misc]
     """Not one of numba's literal types, which lose their value when passed to a function."""
 
     def __init__(self, value: int) -> None:
-        self.value = value
+        self.literal_value = value
         super().__init__(f"fixed({value})")
 
     def can_convert_to(self, context: Any, other: Any) -> Any:
@@ -51,7 +51,7 @@ register_model(_FixedType)(_FixedModel)
 
 
 def _fixed_value(context: Any, builder: Any, kind: _FixedType, wanted: Any, value: Any) -> Any:
-    return context.get_constant(wanted, kind.value)
+    return context.get_constant(wanted, kind.literal_value)
 
 
 for _wanted in (types.Number, types.Boolean):

@@ -117,8 +117,9 @@ def lanes(memory: Any) -> Any:
 
 @_operation
 def load(memory: Any, index: Any, length: Any = None) -> Any:
-    """The vector at `index`. A literal `length` overrides the register width."""
-    kind = _VectorType(memory.dtype, length.literal_value if length else None)
+    """The vector at `index`. `length` overrides the width: a literal, a `Fixed`, or a vector."""
+    lanes = length.length if isinstance(length, _VectorType) else length and length.literal_value
+    kind = _VectorType(memory.dtype, lanes)
 
     def emit(builder: Any, pointer: Any, offset: Any, *_: Any) -> Any:
         return builder.load(_at(builder, kind, pointer, offset), align=kind.dtype.bitwidth // 8)
@@ -238,6 +239,14 @@ def swap_pairs(vector: Any) -> Any:
 
 
 @_operation
+def mirrored(first: Any, second: Any) -> Any:
+    """A vector twice as long: the lanes of `first` from last to first, then those of `second`."""
+    order = [*range(first.length)[::-1], *range(first.length, 2 * first.length)]
+    longer = _VectorType(first.dtype, len(order))
+    return longer(first, first), lambda builder, *v: _pick(builder, v[0], v[1], order)
+
+
+@_operation
 def shift_down(vector: Any, above: Any) -> Any:
     """Lanes 1, 2 and so on of `vector`, then lane 0 of `above`."""
     order = range(1, vector.length + 1)
@@ -251,15 +260,19 @@ def every_other(first: Any, second: Any, start: Any) -> Any:
     return first(first, first, start), lambda builder, *v: _pick(builder, v[0], v[1], order)
 
 
+def _folded(builder: Any, value: Any, length: int) -> Any:
+    """Adds a vector's halves until it has `length` lanes."""
+    while (half := value.type.count // 2) >= length:
+        value = builder.fadd(*(_pick(builder, value, value, range(n, n + half)) for n in (0, half)))
+    return value
+
+
 @_operation
 def total(vector: Any) -> Any:
     """The sum of all lanes."""
 
     def emit(builder: Any, value: Any) -> Any:
-        while (half := value.type.count // 2) >= 1:
-            low, high = (_pick(builder, value, value, range(n, n + half)) for n in (0, half))
-            value = builder.fadd(low, high)
-        return builder.extract_element(value, _INDEX(0))
+        return builder.extract_element(_folded(builder, value, 1), _INDEX(0))
 
     return vector.dtype(vector), emit
 
@@ -287,16 +300,20 @@ def totals(vectors: Any, count: Any) -> Any:
 
     def emit(builder: Any, first: Any, _: Any) -> Any:
         rows = [builder.load(builder.gep(first, [_INDEX(i)])) for i in range(count.literal_value)]
-        run = vectors.dtype.length  # how many adjacent lanes still belong to one sum
-        while len(rows) > 1 or run > 1:
-            pairs = list(zip(rows[::2], rows[1::2] or rows, strict=True))
-            span = range(rows[0].type.count * min(len(rows), 2))
-            if run == 1:
-                rows = [_pick(builder, *pair, span) for pair in pairs]
-                continue
-            halves = [[i for i in span if i % run // (run // 2) == side] for side in (0, 1)]
-            rows = [builder.fadd(*(_pick(builder, *pair, h) for h in halves)) for pair in pairs]
-            run //= 2
-        return rows[0]
+        length, bit = vectors.dtype.length, 1
+        # Each round merges pairs of rows. Near lanes go first, since their moves are cheapest.
+        while len(rows) > 1 and bit < length:
+            own, apart = [i + length * bool(i & bit) for i in range(length)], bit
+            if bit == 1 and vectors.dtype.dtype == types.float32:  # one instruction on each side
+                own, apart = [i // 4 * 4 + i // 2 % 2 + i % 2 * length for i in range(length)], 2
+            rows = [
+                builder.fadd(*(_pick(builder, *pair, (i ^ n for i in own)) for n in (0, apart)))
+                for pair in zip(rows[::2], rows[1::2], strict=True)
+            ]
+            bit *= 2
+        while len(rows) > 1:
+            span = range(2 * rows[0].type.count)
+            rows = [_pick(builder, *pair, span) for pair in zip(rows[::2], rows[1::2], strict=True)]
+        return _folded(builder, rows[0], count.literal_value)
 
     return _VectorType(vectors.dtype.dtype, count.literal_value)(vectors, count), emit

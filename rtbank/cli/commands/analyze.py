@@ -1,7 +1,6 @@
 """`rtbank analyze`."""
 
 import dataclasses
-import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -12,12 +11,13 @@ import typer
 
 from rtbank import batch, parsing, plots
 from rtbank.analysis import MAX_INTERVAL_S, MIN_INTERVAL_S, Meters, Settings
-from rtbank.cli import options, terminal, typed
+from rtbank.cli import meter_options, options, terminal, typed
 from rtbank.cli.reports import Report
 from rtbank.io.reader import STANDARD_INPUT
 from rtbank.levels import Levels
 from rtbank.loading import DEFAULT_PRESET
 from rtbank.plots.levels import plot_levels
+from rtbank.settings import core_count
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError
 
@@ -33,7 +33,7 @@ def command(
     merge: options.Merge = None,
     weighting: options.Weighting = "Z",
     time_weighting: options.TimeWeighting = "fast",
-    calibration: options.Calibration = None,
+    calibration: meter_options.Calibration = None,
     interval: Annotated[
         float | None,
         typed.seconds(help="Also give the levels of each stretch this long."),
@@ -45,23 +45,39 @@ def command(
     plot: options.Plot = None,
     jobs: Annotated[int, typed.whole("--jobs", "-j", help="Files at a time; 0 is one a core.")] = 1,
     force: options.Force = False,
+    metrics: meter_options.Metrics = None,
+    percentiles: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PERCENTS", help="Each band's level exceeded that often: 10,90."),
+    ] = None,
+    start: Annotated[float | None, typed.seconds(help="Measure an excerpt from here.")] = None,
+    end: Annotated[float | None, typed.seconds(help="Measure an excerpt up to here.")] = None,
+    microphone: meter_options.Microphone = None,
 ) -> None:
-    """Measure the band levels of recordings: Leq, maximum and the broadband total.
+    """Measure the band levels of recordings: Leq, maximum, the total, and a meter's metrics.
 
     A file that cannot be read is reported, the others are measured, and the status is 1.
     """
-    jobs = checks.integer("--jobs", jobs, 0, MAX_JOBS) or os.cpu_count() or 1
+    jobs = checks.integer("--jobs", jobs, 0, MAX_JOBS) or core_count()
     if interval is not None:
         checks.number("--interval", interval, MIN_INTERVAL_S, MAX_INTERVAL_S)
     if files.count(STANDARD_INPUT) > 1:
         raise ArgumentError("standard input can be read only once. Give - once")
-    paths = batch.find_audio(files)
-    settings = Settings.checked(
+    paths, notes = batch.search(files)
+    for note in notes:
+        terminal.note(note)
+    percents = parsing.items(percentiles) if percentiles else []
+    settings = meter_options.settings(
         bank,
-        merge_hz=parsing.merge_hz(merge),
+        merge,
+        calibration,
+        metrics,
         weighting=weighting,
         time_weighting=time_weighting,
-        calibration=parsing.calibration(calibration),
+        percentiles=[parsing.quantity(text.rstrip("% "), parsing.NUMBER) for text in percents],
+        microphone=microphone,
+        start_s=start,
+        end_s=end,
         interval_s=interval or ("auto" if plot and len(paths) == 1 else None),
     )
     if plot:
@@ -94,7 +110,7 @@ def _outcomes(
 ) -> Iterator[batch.Outcome]:
     """Threads are enough, since kernels release the GIL. They stop when `stack` unwinds."""
     stopped, lock, files_done = threading.Event(), threading.Lock(), 0.0
-    meters = Meters(settings)
+    meters = Meters(settings, max(core_count() // min(jobs, len(paths)), 1))
 
     def task(path: str) -> batch.Outcome:
         counted = 0.0

@@ -12,9 +12,9 @@ from rtbank.cli import options, terminal
 from rtbank.cli.reports import Report, can_draw
 from rtbank.levels import Levels
 from rtbank.loading import DEFAULT_PRESET, load
+from rtbank.metering.selection import Selection
+from rtbank.metering.traces import ROW_S, Traces
 from rtbank.plots.levels import plot_levels
-from rtbank.view.selection import Selection
-from rtbank.view.traces import ROW_S, Traces
 from rtbank_designs.base import Design
 from rtbank_designs.groups import check_groups
 from rtbank_designs.support.arrays import Reals

@@ -3,16 +3,17 @@
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal
 
+import numpy as np
 import typer
 
-from rtbank import parsing
 from rtbank.analysis import MAX_INTERVAL_S, MIN_INTERVAL_S, Settings
 from rtbank.bank import Bank
 from rtbank.chain import Chain
-from rtbank.cli import options, run_device, terminal, typed
+from rtbank.cli import meter_options, options, run_device, terminal, typed
 from rtbank.cli.live_log import log_levels
 from rtbank.io import devices
 from rtbank.io.encoders import choose_format
@@ -20,14 +21,18 @@ from rtbank.io.outputs import check_output
 from rtbank.io.processing import faults
 from rtbank.io.reader import STANDARD_INPUT, AudioReader
 from rtbank.io.writer import writing
+from rtbank.level_log import LevelLog
+from rtbank.live import Live
 from rtbank.loading import DEFAULT_PRESET, DEFAULT_SAMPLE_RATE
-from rtbank.processor import MAX_CHANNELS
+from rtbank.meter import Meter
+from rtbank.processor import MAX_CHANNELS, Processor
 from rtbank.text import counted
 from rtbank.view.feeds import DeviceFeed, Feed, FileFeed
 from rtbank_designs.base import BankDesign, Design
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError, DeviceError
 
+_MAX_ROTATE_S = 366 * 86_400
 _CAPTURE_S = 30.0
 """How long the disk or the screen may hold things up before a recording has a gap."""
 
@@ -38,7 +43,7 @@ def command(
     merge: options.Merge = None,
     weighting: options.Weighting = "Z",
     time_weighting: options.TimeWeighting = "fast",
-    calibration: options.Calibration = None,
+    calibration: meter_options.Calibration = None,
     file: Annotated[
         str | None,
         typer.Option("--file", metavar="FILE", help="Replay this at real speed, with no device."),
@@ -65,6 +70,18 @@ def command(
     latency: options.Latency = run_device.DEFAULT_LATENCY,
     subtype: options.Subtype = None,
     force: options.Force = False,
+    metrics: meter_options.Metrics = None,
+    microphone: meter_options.Microphone = None,
+    log: Annotated[
+        Path | None,
+        typer.Option("--log", metavar="FILE", help="Write each interval's levels, as CSV."),
+    ] = None,
+    log_interval: Annotated[
+        float | None, typed.seconds(help="The length of the log's intervals; 1 s by default.")
+    ] = None,
+    rotate: Annotated[
+        float | None, typed.seconds(metavar="TIME", help="Start a new log on the clock: 1h, 15min.")
+    ] = None,
 ) -> None:
     """Show the band levels of a microphone as they happen. Press ? for the keys, q to quit."""
     duration_s = run_device.check_duration(duration)
@@ -73,13 +90,22 @@ def command(
     if file is not None and (device or output_device):
         raise ArgumentError("--file replays a recording with no device. Leave out one of the two")
     output_format = _choose_output(output_format, file)
-    settings = Settings.checked(
+    settings = meter_options.settings(
         bank,
-        merge_hz=parsing.merge_hz(merge),
+        merge,
+        calibration,
+        metrics,
         weighting=weighting,
         time_weighting=time_weighting,
-        calibration=parsing.calibration(calibration),
+        microphone=microphone,
+        interval_s=_log_interval_s(log, log_interval, rotate),
     )
+    if settings.is_embedded and file is None:
+        raise ArgumentError("only a recording has an embedded calibration. Give a number or a file")
+    if log:
+        if record and log.resolve() == record.resolve():
+            raise ArgumentError("--log and --record name the same file. Give each its own")
+        check_output(log, force=force or bool(rotate), inputs=[file] if file else [])
     if record:
         choose_format(record, subtype)
         check_output(record, force=force, inputs=[file] if file else [])
@@ -88,16 +114,19 @@ def command(
 
     with ExitStack() as stack:
         feed: Feed
+        logging = stack.enter_context(ExitStack())  # it ends after the stream has stopped
         if file is not None:
             reader = stack.enter_context(AudioReader(file))
-            feed = FileFeed(reader, settings.meter(reader.sample_rate, reader.channels))
-            feed.meter.process(reader.read(0))  # compiles, before the clock starts
-            stack.callback(_warn_of_faults, reader, feed)
+            feed, log_meter = _open_file(stack, settings, reader)
         else:
             choice = run_device.device_choice(device, output_device)
             with_output = output_format == "screen" and not no_output
             stream = block_size, latency, _CAPTURE_S if record else 0
-            feed = _open_device(stack, settings, choice, channels, with_output, *stream)
+            feed, log_meter = _open_device(stack, settings, choice, channels, with_output, *stream)
+        if log and log_meter:
+            start = None if file is None else reader.start_time or datetime.now()
+            feed.log = LevelLog(log_meter, log, start, rotate, duration_s)
+            logging.callback(_close_log, feed.log)
         if record:
             like = "FLOAT" if file is None else reader.subtype
             stack.enter_context(_recorded(feed, record, choose_format(record, subtype, like)[1]))
@@ -123,6 +152,45 @@ def _choose_output(
     return asked or ("screen" if has_terminal else "json")
 
 
+def _log_interval_s(
+    log: Path | None, interval_s: float | None, rotate_s: float | None
+) -> float | None:
+    if not log:
+        if interval_s is not None or rotate_s is not None:
+            raise ArgumentError("--log-interval and --rotate are for a log. Add --log FILE.csv")
+        return None
+    interval_s = 1 if interval_s is None else interval_s
+    interval_s = checks.number("--log-interval", interval_s, MIN_INTERVAL_S, MAX_INTERVAL_S)
+    if rotate_s is not None:
+        checks.number("--rotate", rotate_s, max(interval_s, 1), _MAX_ROTATE_S)
+    return interval_s
+
+
+def _meters(settings: Settings, rate: int, channels: int) -> tuple[Meter, Meter | None]:
+    """One to show, and one for the log if there is one. Both are compiled."""
+    meter, log_meter = settings.meter(rate, channels), None
+    meter.process(np.zeros((0, channels)))
+    if settings.interval_s:
+        log_meter = meter.copy()
+        log_meter.set_interval(float(settings.interval_s))
+    return meter, log_meter
+
+
+def _open_file(
+    stack: ExitStack, settings: Settings, reader: AudioReader
+) -> tuple[Feed, Meter | None]:
+    try:
+        settings, notes = settings.for_recording(reader)
+    except ArgumentError as error:
+        raise ArgumentError(f"{reader.name}: {error}") from error
+    for note in notes:
+        terminal.note(f"{reader.name}: {note}")
+    meter, log_meter = _meters(settings, reader.sample_rate, reader.channels)
+    feed = FileFeed(reader, meter)
+    stack.callback(_warn_of_faults, reader, feed)
+    return feed, log_meter
+
+
 def _open_device(
     stack: ExitStack,
     settings: Settings,
@@ -132,30 +200,42 @@ def _open_device(
     block_size: int,
     latency: str,
     capture_s: float,
-) -> Feed:
+) -> tuple[Feed, Meter | None]:
     """With an output for solo if one can be had. It is silent until then."""
     preferred = settings.bank.sample_rate if isinstance(settings.bank, Design) else None
     rate = run_device.device_sample_rate(device, channels, 0, preferred or DEFAULT_SAMPLE_RATE)
-    meter = settings.meter(rate, channels)
+    for note in settings.notes(rate):
+        terminal.note(note)
+    meter, log_meter = _meters(settings, rate, channels)
+
+    def start(*others: Processor | None) -> Live:
+        stages = [stage for stage in others if stage]
+        processor = Chain(meter, *stages) if stages else meter
+        stream = run_device.running(processor, device, block_size, latency, capture_s=capture_s)
+        return stack.enter_context(stream)
+
     live, monitor = None, None
     if with_output and isinstance(meter.design, BankDesign):
         monitor = Bank(meter.design, "float32", channels=channels)
         monitor.merge(meter.groups)
         monitor.solo([])
-        duplex = run_device.running(
-            Chain(meter, monitor), device, block_size, latency, capture_s=capture_s
-        )
         try:
-            live = stack.enter_context(duplex)
+            live = start(log_meter, monitor)
         except DeviceError as error:
             if isinstance(device, tuple):  # the user named the output
                 raise
             terminal.note(f"solo is off: {error}")
             monitor = None
-    if live is None:
-        listening = run_device.running(meter, device, block_size, latency, capture_s=capture_s)
-        live = stack.enter_context(listening)
-    return DeviceFeed(live, meter, monitor)
+    live = live or start(log_meter)
+    stack.enter_context(run_device.watching(live))
+    return DeviceFeed(live, meter, monitor), log_meter
+
+
+def _close_log(log: LevelLog) -> None:
+    log.close()
+    if log.paths:
+        later = f" and {counted(len(log.paths) - 1, 'later file')}" if log.paths[1:] else ""
+        terminal.note(f"logged {counted(log.row_count, 'row')} in {log.paths[0]}{later}")
 
 
 @contextmanager

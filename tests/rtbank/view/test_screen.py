@@ -13,12 +13,12 @@ from rich.style import Style
 
 import rtbank
 from rtbank.io.reader import AudioReader
+from rtbank.metering.selection import Selection
+from rtbank.metering.traces import Traces
 from rtbank.view import picture
 from rtbank.view.analyser import Analyser
 from rtbank.view.chart import Chart
 from rtbank.view.feeds import FileFeed
-from rtbank.view.selection import Selection
-from rtbank.view.traces import Traces
 from rtbank_designs.groups import check_groups
 from tests.support.files import write
 from tests.support.signals import sine

@@ -27,15 +27,19 @@ def decimated(design: Any, bands: range, factor: int) -> Any:
     if len(kept) < 2 or (factor > 1 and kept[-1] >= _HIGHEST):
         return None
 
-    below = _stand_ins(factor * angles[:first], strengths[:first], kept[:2].mean())
+    at_dc = int(first > 0 and angles[0] == 0)  # it stays, and keeps an offset out of the loop
+    lower = slice(at_dc, first)
+    below = _stand_ins(
+        factor * angles[lower], strengths[lower], kept[:2].mean(), _STAND_INS - at_dc
+    )
     under = end + np.flatnonzero(factor * angles[end:] < _HIGHEST)
-    above = _stand_ins(factor * angles[under], strengths[under], kept[-2:].mean())
+    above = _stand_ins(factor * angles[under], strengths[under], kept[-2:].mean(), _STAND_INS)
     if end < len(angles) and len(above) < _STAND_INS:
         above = np.r_[above, np.pi]
     between = (kept[1:] + kept[:-1]) / 2
     wanted = loop.open_loop_taps(angles, between / factor)[0] @ strengths
     wanted -= loop.open_loop_taps(kept, between)[0] @ (factor * strengths[first:end])
-    outer, fitted = _fit(np.r_[below, above], between, wanted)
+    outer, fitted = _fit(np.r_[[0.0] * at_dc, below, above], between, wanted)
 
     lead_in = np.count_nonzero(outer < kept[0])
     tier_angles = np.insert(outer, lead_in, kept)
@@ -53,17 +57,17 @@ def decimated(design: Any, bands: range, factor: int) -> Any:
     )
 
 
-def _stand_ins(angles: Reals, strengths: Reals, near: float) -> Reals:
+def _stand_ins(angles: Reals, strengths: Reals, near: float, count: int) -> Reals:
     """The few resonators whose sum best matches that of these around the angle `near`.
 
     They are the nodes of a Gaussian quadrature, found by Lanczos's method.
     """
-    if len(angles) <= _STAND_INS:
+    if len(angles) <= count:
         return angles
     nearness = 1 / (np.cos(angles) - np.cos(near))
     basis = np.sqrt(strengths * np.abs(nearness))[:, None]
-    for _ in range(_STAND_INS):
-        basis = np.linalg.qr(np.column_stack([basis, nearness * basis[:, -1]]))[0][:, :_STAND_INS]
+    for _ in range(count):
+        basis = np.linalg.qr(np.column_stack([basis, nearness * basis[:, -1]]))[0][:, :count]
     nodes = np.linalg.eigvalsh(basis.T @ (nearness[:, None] * basis))
     return np.sort(np.arccos(np.clip(np.cos(near) + 1 / nodes, -1, 1)))
 

@@ -7,11 +7,24 @@ exponential average weights a chunk's squares alike: a chunk is about 1 % of its
 
 from typing import NamedTuple
 
-from rtbank_kernels.engine.meter.tally import AGE, ENERGY, GREATEST, LEVEL, PAGE, ROWS
+import numpy as np
+
+from rtbank_kernels.engine.meter.tally import ENERGY, INTERVAL, LEVEL, PAGE, ROWS, advance
 from rtbank_kernels.native.compiler import inline
 from rtbank_kernels.native.kernel import Kernel, Samples, call, pointer_to
 from rtbank_kernels.native.memory import Array
-from rtbank_kernels.native.vector import fma, lanes, load, maximum, splat, store, total, widened
+from rtbank_kernels.native.vector import (
+    Vector,
+    fma,
+    lanes,
+    load,
+    maximum,
+    registers,
+    splat,
+    store,
+    total,
+    widened,
+)
 
 CHUNKS = 4
 """The most that are measured at once."""
@@ -19,12 +32,9 @@ CHUNKS = 4
 HALVINGS, FIRST_COLUMN = range(2)
 """The columns of `Bands.tiers`."""
 
-FROM, TO, SIGN, LINK = range(4)
-"""The columns of `Bands.terms`."""
-
 
 class Bands(NamedTuple):
-    """What is run. The total is column 0 of the tally, and the tiers' outputs follow it."""
+    """What is run. Each tier's outputs have whole vectors of the tally's first columns."""
 
     weightings: list[Kernel]
     """None, or one for each channel; and so for `halvers`."""
@@ -33,9 +43,10 @@ class Bands(NamedTuple):
     """For each channel, each tier's `Taps.squared`."""
     tiers: Array
     scales: Array
-    """For each column, the input frames that one of its samples stands for."""
+    """What each column's squares are multiplied by."""
+    total_column: int
     terms: Array
-    """Powers that are added to or taken from others, for the merges that span tiers."""
+    """Rows of (from, to, sign, link): powers to add to others, for merges that span tiers."""
     settled: Array
     """For each link that terms name, the position in the stream from which they count."""
     chunk_shift: int
@@ -49,7 +60,7 @@ class Sums(NamedTuple):
     frames: Array
     """(CHUNKS,)."""
     squares: Array
-    """(channels, CHUNKS, columns and a spare vector)."""
+    """(channels, CHUNKS, columns)."""
     totals: Array
     """(channels, CHUNKS)."""
     powers: Array
@@ -99,32 +110,50 @@ def measure(bands: Bands, sums: Sums, channel: int, page: Samples, start: int, c
 
 
 @inline
-def fold(bands: Bands, sums: Sums, channel: int, chunks: int, position: int, tally: Array) -> None:
-    """Add the first `chunks` of `sums` to `tally`. `position` is that of their first frame."""
+def _add_chunks(
+    span: Samples, width: int, powers: Samples, stride: int, greatest: Vector, frames: int
+) -> None:
+    """In order, so that rounding does not depend on how many chunks are folded at once."""
+    energy = load(span, ENERGY * width)
+    for chunk in range(CHUNKS):
+        energy += load(powers, chunk * stride)
+    advance(span, width, energy, greatest, frames)
+
+
+@inline
+def fold(bands: Bands, sums: Sums, channel: int, position: int, tally: Array) -> None:
+    """Add `sums` to `tally`. `position` is that of their first frame."""
     columns, step, width = len(bands.scales), lanes(tally), tally.shape[3]
-    for chunk in range(chunks):
-        squares = pointer_to(sums.squares, (channel * CHUNKS + chunk) * sums.squares.shape[2])
-        powers = pointer_to(sums.powers, chunk * columns)
-        for column in range(0, columns, step):
-            store(powers, column, widened(squares, column) * load(bands.scales, column))
-        powers[0] = sums.totals[channel, chunk]
-        for term in range(len(bands.terms)):
-            if position + (chunk << bands.chunk_shift) >= bands.settled[bands.terms[term, LINK]]:
-                power = bands.terms[term, SIGN] * powers[bands.terms[term, FROM]]
-                powers[bands.terms[term, TO]] += power
+    squares, powers = pointer_to(sums.squares, channel * CHUNKS * columns), sums.powers
     for column in range(0, columns, step):
-        whole = pointer_to(tally, channel * ROWS * width + column)
-        level = load(whole, LEVEL * width)
-        energy = greatest = splat(level, 0.0)
-        frames = 0
-        for chunk in range(chunks):
-            power, length = load(sums.powers, chunk * columns + column), sums.frames[chunk]
-            rise = power * splat(level, sums.averaging[length, 1])
-            level = fma(level, splat(level, sums.averaging[length, 0]), rise)
-            energy, greatest, frames = energy + power, maximum(greatest, level), frames + length
-        store(whole, LEVEL * width, level)
-        for span in range(len(tally)):
-            own = pointer_to(whole, span * tally.shape[1] * ROWS * width)
-            store(own, ENERGY * width, load(own, ENERGY * width) + energy)
-            store(own, GREATEST * width, maximum(load(own, GREATEST * width), greatest))
-            store(own, AGE * width, load(own, AGE * width) + splat(level, frames))
+        scale = load(bands.scales, column)
+        for chunk in range(CHUNKS):
+            at = chunk * columns + column
+            store(powers, at, widened(squares, at) * scale)
+    zero, frames = splat(tally, 0.0), 0
+    decays, rises = registers(zero, CHUNKS), registers(zero, CHUNKS)
+    for chunk in range(CHUNKS):
+        length = np.uint64(sums.frames[chunk])  # an empty chunk changes nothing
+        decays[chunk], rises[chunk] = (
+            splat(zero, sums.averaging[length, 0]),
+            splat(zero, sums.averaging[length, 1]),
+        )
+        powers[chunk, np.uint64(bands.total_column)] = sums.totals[np.uint64(channel), chunk]
+        frames += sums.frames[chunk]
+    for term in range(len(bands.terms)):
+        row = pointer_to(bands.terms, 4 * term)
+        source, sink, sign, link = row[0], row[1], row[2], row[3]
+        for chunk in range(CHUNKS):
+            if position + (chunk << bands.chunk_shift) >= bands.settled[link]:
+                powers[chunk, sink] += sign * powers[chunk, source]
+    for column in range(0, columns, step):
+        own = pointer_to(tally, channel * ROWS * width + column)
+        level, greatest = load(own, LEVEL * width), zero
+        for chunk in range(CHUNKS):
+            level = fma(level, decays[chunk], load(powers, chunk * columns + column) * rises[chunk])
+            greatest = maximum(greatest, level)
+        store(own, LEVEL * width, level)
+        _add_chunks(own, width, pointer_to(powers, column), columns, greatest, frames)
+        if len(tally) > INTERVAL:
+            own = pointer_to(own, tally.size // 2)
+            _add_chunks(own, width, pointer_to(powers, column), columns, greatest, frames)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbank_kernels.engine.meter.tally import AGE, ENERGY, GREATEST, LEVEL, PAGE, QUIETEST, ROWS
+from rtbank_kernels.engine.meter.tally import ENERGY, LEVEL, PAGE, QUIETEST, ROWS, advance
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, call, pointer_to
 from rtbank_kernels.native.memory import Array
@@ -82,9 +82,7 @@ def _detect(at: Pointer[_Arguments], pages: Samples, sink: Samples, frames: int)
             column = first_column + weighting * DETECTORS
             own = pointer_to(tally, (span * channels + channel) * ROWS * width + column)
             store(own, LEVEL * width, level)
-            store(own, ENERGY * width, load(own, ENERGY * width, DETECTORS) + energy)
-            store(own, GREATEST * width, maximum(load(own, GREATEST * width, DETECTORS), greatest))
-            store(own, AGE * width, load(own, AGE * width, DETECTORS) + splat(one, frames))
+            advance(own, width, load(own, ENERGY * width, energy) + energy, greatest, frames)
             quietest = maximum(load(own, QUIETEST * width, DETECTORS), one / least)
             store(own, QUIETEST * width, quietest)
             for detector in range(DETECTORS):

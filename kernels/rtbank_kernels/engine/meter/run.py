@@ -11,10 +11,16 @@ from rtbank_kernels.engine.meter.tally import ENERGY, PAGE
 from rtbank_kernels.native import handover, memory
 from rtbank_kernels.native.compiler import inline
 from rtbank_kernels.native.handover import Mailbox, Snapshot
-from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, call, pointer_to
+from rtbank_kernels.native.kernel import (
+    LEAST_ROW_FRAMES,
+    Kernel,
+    Pointer,
+    Samples,
+    call,
+    pointer_to,
+)
 from rtbank_kernels.native.memory import Array
 from rtbank_kernels.native.products import copy
-from rtbank_kernels.native.vector import lane_count
 
 _NEVER = 2.0**60
 
@@ -72,21 +78,15 @@ def build_input(
     channels: int, chunk_shift: int, position: Array, correctors: list[Kernel], dtype: DTypeLike
 ) -> Input:
     """Input with no offsets, which clips where a 16-bit converter does."""
-    # A family's kernel may sum several chunks at once only if each fills its tiles.
     chunk = 1 << chunk_shift
     return Input(
         pages=memory.state((channels, PAGE), dtype),
         position=position,
-        piece_frames=min(CHUNKS * chunk, PAGE) if chunk >= 8 else chunk,
+        piece_frames=min(CHUNKS * chunk, PAGE) if chunk >= LEAST_ROW_FRAMES else chunk,
         offsets=memory.state(channels, dtype),
         clip_level=memory.constant([32_767 / 32_768], dtype),
         correctors=correctors,
     )
-
-
-def stride(columns: int, dtype: DTypeLike) -> int:
-    """The distance between rows of squares, for so many columns of the tally."""
-    return columns + lane_count(dtype)
 
 
 def settings(
@@ -98,7 +98,7 @@ def settings(
     rises = -np.expm1(-frames / time_constant_frames)
     sums = Sums(
         frames=memory.state(CHUNKS, np.int64),
-        squares=memory.state((channels, CHUNKS, stride(columns, dtype)), dtype),
+        squares=memory.state((channels, CHUNKS, columns), dtype),
         totals=memory.state((channels, CHUNKS)),
         powers=memory.scratch((CHUNKS, columns)),
         averaging=np.column_stack([1 - rises, rises / np.maximum(frames, 1)]),
@@ -109,7 +109,7 @@ def settings(
 
 
 def build(given: Input, mailbox: Mailbox[Settings]) -> Kernel:
-    """A kernel that reads samples in the pages' precision. It writes nothing to its sink."""
+    """A kernel that reads any number of frames, in the pages' precision. It writes nothing."""
     return Kernel(_run, _Arguments(given, mailbox), given.pages.dtype)
 
 
@@ -159,8 +159,7 @@ def _run(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int) -
         count = min(frames - done, left, size - (position & (size - 1)))
         if count > chunk:
             count &= -chunk
-        chunks = (count + chunk - 1) >> shift
-        for index in range(chunks):
+        for index in range((count + chunk - 1) >> shift):
             sums.frames[index] += min(count, chunk)
         # Part of a chunk is folded into a copy, so that the tally does not depend on blocks.
         is_whole = count == left or (position + count) & (chunk - 1) == 0
@@ -179,7 +178,7 @@ def _run(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int) -
         if not is_whole:
             copy(pointer_to(now.tally, 0), pointer_to(now.reading, 0), now.tally.size)
         for channel in range(channels):
-            bands.fold(now.bands, sums, channel, chunks, position & -chunk, result)
+            bands.fold(now.bands, sums, channel, position & -chunk, result)
         if is_whole:
             _clear(sums.frames)
             _clear(sums.squares)

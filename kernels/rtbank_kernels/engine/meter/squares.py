@@ -2,11 +2,20 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from rtbank_kernels.engine import bank, mixer
 from rtbank_kernels.engine.bank import Feeder
 from rtbank_kernels.engine.mixer import TILE, Mix
 from rtbank_kernels.native.compiler import inline
-from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, Taps, pointer_to
+from rtbank_kernels.native.kernel import (
+    LEAST_ROW_FRAMES,
+    Kernel,
+    Pointer,
+    Samples,
+    Taps,
+    pointer_to,
+)
 from rtbank_kernels.native.memory import Array
 from rtbank_kernels.native.vector import Vector, fma, lane, load, registers, splat, store, totals
 
@@ -19,39 +28,45 @@ class _Arguments(NamedTuple):
     shift: int
 
 
-def build(channels: list[Taps], weights: Array, stride: int, shift: int) -> list[Kernel]:
-    """For each channel, the kernel that `Taps.squared` describes: the family's own, if any."""
-    own = [taps.squared and taps.squared(weights, stride, shift) for taps in channels]
-    if own[0]:
-        return [kernel for kernel in own if kernel]
-    feeder, mix = bank.build_feeder(channels, 1 << shift), mixer.plan(channels[0], weights, 0)
+def build(
+    channels: list[Taps], weights: Array, stride: int, shift: int
+) -> tuple[list[Kernel], Array]:
+    """What `Taps.squared` describes, with a kernel for each channel: the family's own, if any."""
+    own = [offer for t in channels if t.squared and (offer := t.squared(weights, stride, shift))]
+    if own:
+        return [kernel for kernel, _ in own], own[0][1]
+    feeder, mix = bank.build_feeder(channels), mixer.plan(channels[0], weights, 0)
     dtype = channels[0].kernel.sink
     return [
         Kernel(_square, _Arguments(feeder, channel, mix, stride, shift), dtype, dtype)
         for channel in range(len(channels))
-    ]
+    ], np.ones(weights.shape[1])
 
 
 @inline
-def _add_squares(mix: Mix, rows: Array, count: int, squares: Samples) -> None:
-    """Frame after frame, so that rounding does not depend on where blocks end."""
-    for tile in range(0, count, TILE):
-        for step in range(len(mix.steps)):
-            bands, band = registers(splat(rows, 0.0), TILE), mix.steps[step, mixer.BAND]
-            mixer.weigh(mix, rows, tile, step, bands)
-            if mix.steps[step, mixer.IS_DOT]:
-                dots, summed = totals(bands, TILE), squares[band]
-                dots = dots * dots
-                for frame in range(TILE):
-                    if tile + frame < count:
-                        summed += lane(dots, frame)
-                squares[band] = summed
-                continue
-            sums: Vector = load(squares, band)
+def _add_squares(mix: Mix, rows: Array, tile: int, count: int, sink: Samples, late: int) -> None:
+    """Frame after frame, so that rounding does not depend on where blocks end.
+
+    The second half of the tile goes to the row that is `late` further on.
+    """
+    for step in range(len(mix.steps)):
+        bands, band = registers(splat(rows, 0.0), TILE), mix.steps[step, mixer.BAND]
+        mixer.weigh(mix, rows, tile, step, bands)
+        if mix.steps[step, mixer.IS_DOT]:
+            dots = totals(bands, TILE)
+            dots = dots * dots
             for frame in range(TILE):
-                if tile + frame < count:
-                    sums = fma(bands[frame], bands[frame], sums)
-            store(squares, band, sums)
+                if frame < count:
+                    sink[band + late * (frame >= LEAST_ROW_FRAMES)] += lane(dots, frame)
+            continue
+        sums: Vector = load(sink, band)
+        for frame in range(TILE):
+            if frame == LEAST_ROW_FRAMES and late:
+                store(sink, band, sums)
+                sums = load(sink, band + late)
+            if frame < count:
+                sums = fma(bands[frame], bands[frame], sums)
+        store(sink, band + late, sums)
 
 
 def _square(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int) -> int:
@@ -61,5 +76,10 @@ def _square(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int
         for frame in range(count):
             feeder.samples[frame] = source[start + frame]
         bank.run_taps(feeder, channel, count)
-        _add_squares(mix, feeder.rows, count, pointer_to(sink, (start >> shift) * stride))
+        for tile in range(0, count, TILE):
+            early = (start + tile >> shift) * stride
+            late = (min(start + tile + LEAST_ROW_FRAMES, frames - 1) >> shift) * stride
+            _add_squares(
+                mix, feeder.rows, tile, count - tile, pointer_to(sink, early), late - early
+            )
     return frames

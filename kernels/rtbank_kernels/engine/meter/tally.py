@@ -3,6 +3,11 @@
 A column is one measured signal, such as a band. Zeros mean that nothing has been heard.
 """
 
+from rtbank_kernels.native.compiler import inline
+from rtbank_kernels.native.kernel import Samples
+from rtbank_kernels.native.machine import forget_memory
+from rtbank_kernels.native.vector import Vector, load, maximum, splat, store
+
 WHOLE, INTERVAL = range(2)
 """The spans: since the restart, and since the last interval ended. The second is optional."""
 
@@ -13,3 +18,16 @@ the level, the frames heard, and the age at which the span began."""
 
 PAGE = 256
 """The stream is held in pages of this many frames. No stage is called across a page's end."""
+
+
+@inline
+def advance(columns: Samples, width: int, energy: Vector, greatest: Vector, frames: int) -> None:
+    """Count some frames in a vector of one span's columns, whose rows are `width` apart.
+
+    `energy` is the new total, and `greatest` is of these frames.
+    """
+    greatest = maximum(load(columns, GREATEST * width, greatest), greatest)
+    forget_memory()  # or this would become a masked store, which is slow
+    store(columns, GREATEST * width, greatest)
+    store(columns, ENERGY * width, energy)
+    store(columns, AGE * width, load(columns, AGE * width, energy) + splat(energy, frames))

@@ -19,7 +19,7 @@ from rtbank_kernels.native.compiler import inline, unroll
 from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, pointer_to
 from rtbank_kernels.native.machine import forget_memory
 from rtbank_kernels.native.memory import Array
-from rtbank_kernels.native.vector import fma, load, registers, splat, store
+from rtbank_kernels.native.vector import Vector, fma, load, registers, splat, store
 
 _LANES = 8
 STEP = 2 * _LANES
@@ -31,7 +31,8 @@ class _Arguments(NamedTuple):
     """(STEP, 3, lanes): what an input adds to the two halves of the output, and to the state."""
     from_states: Array
     """The same for each state. A state's change is summed apart from it, for precision."""
-    state: Array
+    states: Array
+    """Before each step of the page, and after the last."""
     position: Array
 
 
@@ -50,7 +51,7 @@ def build(sections: Array, position: Array, dtype: DTypeLike, channels: int) -> 
     change = np.pad(state - signals[:_STATES], ((0, _LANES - _STATES), (0, 0)))
     table = np.vstack([outputs, change]).T.reshape(-1, 3, _LANES)
     from_states, from_inputs = (memory.constant(t, dtype) for t in np.split(table, [_STATES]))
-    states = (memory.state(_LANES, dtype) for _ in range(channels))
+    states = (memory.state((PAGE // STEP + 1, _LANES), dtype) for _ in range(channels))
     return [
         Kernel(_weight, _Arguments(from_inputs, from_states, own, position), dtype, dtype)
         for own in states
@@ -74,24 +75,42 @@ def _state_space(sections: Array) -> Array:
 
 
 @inline
-def _add_term(index: int, values: Samples, table: Array, sums: Samples) -> None:
-    value = splat(sums[0], values[index])
-    for part in range(index // _LANES, 3):  # late inputs do not reach early outputs
-        into = 2 * part + index % 2
-        sums[into] = fma(load(table, (3 * index + part) * _LANES, _LANES), value, sums[into])
+def _add(table: Array, row: int, part: int, value: Vector, sums: Samples, into: int) -> None:
+    sums[into] = fma(load(table, (3 * row + part) * _LANES, _LANES), value, sums[into])
+
+
+@inline
+def _add_inputs(frame: int, inputs: Samples, table: Array, sums: Samples) -> None:
+    """A frame of each half. Each acts on its own half of the outputs in the same way."""
+    forget_memory()  # or the table would be copied to the stack
+    early, late = splat(sums[0], inputs[frame]), splat(sums[0], inputs[_LANES + frame])
+    _add(table, frame, 0, early, sums, 0)
+    _add(table, frame, 0, late, sums, 2)
+    _add(table, frame, 1, early, sums, 3)
+    _add(table, frame, 2, early, sums, 4)
+    _add(table, _LANES + frame, 2, late, sums, 5)
+
+
+@inline
+def _add_state(index: int, state: Samples, table: Array, sums: Samples) -> None:
+    forget_memory()
+    value = splat(sums[0], state[index])
+    for part in range(3):
+        _add(table, index, part, value, sums, 2 * part + (index + 1) % 2)
 
 
 def _weight(at: Pointer[_Arguments], page: Samples, sink: Samples, frames: int) -> int:
-    from_inputs, from_states, state, position = at[0]
+    from_inputs, from_states, states, position = at[0]
     start = position[0] & (PAGE - 1)
-    zero = splat(load(state, 0, _LANES), 0.0)
-    for first in range(start & -STEP, start + frames, STEP):
-        forget_memory()  # a broadcast from memory is free, and one from a register is not
+    zero = splat(load(states, 0, _LANES), -0.0)
+    for step in range(start // STEP, (start + frames + STEP - 1) // STEP):
         sums = registers(zero, 6)  # two for each part, to halve the latency
-        unroll(_add_term, STEP, (pointer_to(page, first), from_inputs, sums))
-        unroll(_add_term, _STATES, (pointer_to(state, 0), from_states, sums))
+        first, state = step * STEP, pointer_to(states, step * _LANES)
+        unroll(_add_inputs, _LANES, (pointer_to(page, first), from_inputs, sums))
+        unroll(_add_state, _STATES, (state, from_states, sums))
+        store(state, _LANES, load(state, 0, _LANES) + (sums[4] + sums[5]))
         store(sink, first, sums[0] + sums[1])
         store(sink, first + _LANES, sums[2] + sums[3])
-        if first + STEP <= start + frames:
-            store(state, 0, load(state, 0, _LANES) + (sums[4] + sums[5]))
+    if start + frames == PAGE:
+        store(states, 0, load(states, PAGE // STEP * _LANES, _LANES))
     return frames

@@ -29,6 +29,7 @@ from rtbank_kernels.native.vector import (
     fma,
     lanes,
     load,
+    mirrored,
     registers,
     shift_down,
     splat,
@@ -84,7 +85,7 @@ class Loop(NamedTuple):
 
 
 @inline
-def _product(values: Samples, matrices: Array, index: int) -> Vector:
+def product(values: Samples, matrices: Array | Samples, index: int) -> Vector:
     """`GROUP` values times a square matrix, in two chains to halve the latency."""
     forget_memory()  # a broadcast from memory is free, and one from a register is not
     even = odd = splat(load(matrices, 0, GROUP), 0.0)
@@ -96,26 +97,39 @@ def _product(values: Samples, matrices: Array, index: int) -> Vector:
 
 
 @inline
-def _forecast(loop: Loop) -> Vector:
-    """What the resonators, left to ring, would feed back in the group after the coming one.
+def add_forecast(
+    forecasts: Array | Samples, part: int, a: Vector, b: Vector, sums: Samples
+) -> None:
+    """Add what a vector of resonators, left to ring, would feed back in the group after the next.
 
-    About that group's middle each is a cosine plus a sine, so one product serves two frames.
+    About that group's middle each is a cosine plus a sine, so one product serves two frames. `part`
+    is twice the vector's number, plus one for the sines. `sums` are `HALF_GROUP` registers.
     """
-    step, zero = lanes(loop.errors), splat(loop.errors, 0.0)
-    parts, frames = registers(zero, GROUP), registers(zero, GROUP)
-    for vector in range(len(loop.integrators)):
-        state = pointer_to(loop.integrators, 2 * vector * step)
-        a, b = load(state, 0), load(state, step)
-        for odd in range(2):
-            table = pointer_to(loop.forecasts, (2 * vector + odd) * (1 + HALF_GROUP) * step)
-            amplitude = fma(load(table, 0), b, a)
-            for distance in range(HALF_GROUP):
-                part = odd * HALF_GROUP + distance
-                parts[part] = fma(load(table, (1 + distance) * step), amplitude, parts[part])
+    step = lanes(forecasts)
+    table = pointer_to(forecasts, part * (1 + HALF_GROUP) * step)
+    amplitude = fma(load(table, 0), b, a)
     for distance in range(HALF_GROUP):
-        frames[HALF_GROUP + distance] = parts[distance] + parts[HALF_GROUP + distance]
-        frames[HALF_GROUP - 1 - distance] = parts[distance] - parts[HALF_GROUP + distance]
-    return totals(frames, GROUP)
+        sums[distance] = fma(load(table, (1 + distance) * step), amplitude, sums[distance])
+
+
+@inline
+def store_forecast(sink: Samples, even: Vector, odd: Vector) -> None:
+    """Write the forecast for each frame of the group, from the `totals` of those sums."""
+    store(sink, 0, mirrored(even - odd, even + odd))
+
+
+@inline
+def _forecast(loop: Loop, sink: Samples) -> None:
+    step, zero = lanes(loop.errors), splat(loop.errors, 0.0)
+    even, odd = registers(zero, HALF_GROUP), registers(zero, HALF_GROUP)
+    for vector in range(len(loop.integrators)):
+        a, b = (
+            load(loop.integrators, 2 * vector * step),
+            load(loop.integrators, (2 * vector + 1) * step),
+        )
+        add_forecast(loop.forecasts, 2 * vector, a, b, even)
+        add_forecast(loop.forecasts, 2 * vector + 1, a, b, odd)
+    store_forecast(sink, totals(even, HALF_GROUP), totals(odd, HALF_GROUP))
 
 
 class _Pass(NamedTuple):
@@ -267,11 +281,11 @@ def run(at: Pointer[Loop], source: Samples, sink: Samples, frames: int) -> int:
         else:
             errors[0] = source[done]
             drives[phase] += errors[0]
-        store(errors, 0, _product(drives, loop.solution, 0) + load(loop.echoes, 0, GROUP))
+        store(errors, 0, product(drives, loop.solution, 0) + load(loop.echoes, 0, GROUP))
         if phase == 0:  # here, it fills the wait for the errors
-            store(drives, GROUP, _forecast(loop))
+            _forecast(loop, pointer_to(drives, GROUP))
         if phase + count == GROUP:
-            store(loop.echoes, 0, _product(errors, loop.solution, 1))
+            store(loop.echoes, 0, product(errors, loop.solution, 1))
         rows = pointer_to(sink, (done >> loop.row_shift) * loop.stride)
         if count == GROUP:
             _sweep_group(loop, errors, rows)

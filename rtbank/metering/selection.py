@@ -25,7 +25,7 @@ class Selection(NamedTuple):
     def merged(self) -> "Selection":
         """Joined to the band above it, or at the top to the one below."""
         neighbour = self.moved(1 if self.position + 1 < len(self.groups) else -1).group
-        return self._spanning(min(self.group + neighbour), max(self.group + neighbour))
+        return self.spanning(min(self.group + neighbour), max(self.group + neighbour))
 
     def split(self) -> "Selection":
         """Cut in halves, with the lower selected."""
@@ -34,7 +34,7 @@ class Selection(NamedTuple):
 
     def widened(self) -> "Selection":
         """One of the design's bands wider on each side, at its neighbours' cost."""
-        return self._spanning(
+        return self.spanning(
             max(self.group[0] - 1, 0), min(self.group[-1] + 1, self.band_count - 1)
         )
 
@@ -52,7 +52,8 @@ class Selection(NamedTuple):
     def _others(self) -> list[tuple[int, ...]]:
         return [group for group in self.groups if group != self.group]
 
-    def _spanning(self, first: int, last: int) -> "Selection":
+    def spanning(self, first: int, last: int) -> "Selection":
+        """One band from `first` to `last`, at its neighbours' cost."""
         below = [tuple(band for band in group if band < first) for group in self._others()]
         above = [tuple(band for band in group if band > last) for group in self._others()]
         return self._with(below + above, tuple(range(first, last + 1)))

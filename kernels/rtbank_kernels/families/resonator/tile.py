@@ -1,0 +1,265 @@
+"""The recursion of `loop` for a small float32 bank, such as a meter's tier, held in registers.
+
+Three vectors hold the windows' resonators, a band to a lane, and a fourth holds all others. None is
+far below the sample rate, so the direct form is precise enough, and it saves an addition:
+
+    b' = 2 cos(angle) b + e - old,  tap = b' - old,  old' = b
+
+A group that a block leaves unfinished is run again from its start, when more of it has come.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from rtbank_kernels.families.resonator import tables
+from rtbank_kernels.families.resonator.loop import (
+    ABREAST,
+    BANDS,
+    FIRST_TAPS,
+    GROUP,
+    HALF_GROUP,
+    SQUARES,
+    WINDOW,
+    add_forecast,
+    product,
+    store_forecast,
+)
+from rtbank_kernels.native import memory
+from rtbank_kernels.native.compiler import inline, unroll
+from rtbank_kernels.native.kernel import (
+    LEAST_ROW_FRAMES,
+    Kernel,
+    Pointer,
+    Samples,
+    Taps,
+    pointer_to,
+)
+from rtbank_kernels.native.machine import forget_memory
+from rtbank_kernels.native.memory import Array
+from rtbank_kernels.native.packing import Fixed
+from rtbank_kernels.native.vector import (
+    Vector,
+    fma,
+    lane_count,
+    lanes,
+    load,
+    registers,
+    shift_down,
+    splat,
+    store,
+    store_first,
+    totals,
+)
+
+_LANES = lane_count(np.float32)
+MOST_BANDS = _LANES - 1 if _LANES >= 8 else None
+"""The top band's window reaches into the last lane. Narrow vectors hold too few resonators."""
+
+_VECTORS = ABREAST + 1
+_LEAST_COUPLING = 0.015
+
+# One table and one state, so that two pointers reach everything. These are rows of vectors.
+_COSINES, _WINDOWS, _SHED, _FORECASTS = 0, _VECTORS, _VECTORS + WINDOW, _VECTORS + WINDOW + 2
+_SOLUTION = _FORECASTS + 2 * _VECTORS * (1 + HALF_GROUP)
+_NEW, _OLD = 0, _VECTORS
+_INPUTS, _FORECAST, _ECHO, _DRIVES, _ERRORS = range(2 * _VECTORS, 2 * _VECTORS + 5)
+
+
+class _Tile(NamedTuple):
+    table: Array
+    state: Array
+    phase: Array
+    output: Fixed
+    row_shift: int
+    stride: int
+    band_count: int
+
+
+def build_taps(design: tables.Resonators) -> Taps | None:
+    """One channel's kernel, if the design fits. Its taps are as in `loop`, the first alone."""
+    starts, count = design.window_starts, len(design.gains)
+    used = np.arange(starts[0], starts[-1] + design.windows.shape[1])
+    others = np.setdiff1d(np.arange(count), used)
+    is_regular = design.windows.shape[1] == WINDOW and np.all(np.diff(starts) == ABREAST)
+    if not is_regular or len(starts) > (MOST_BANDS or 0) or len(others) > _LANES:
+        return None
+    if not _LEAST_COUPLING <= design.couplings[used[0]] <= design.couplings[used[-1]] < 2:
+        return None
+    columns = np.empty(count, np.int64)
+    columns[used] = (used - used[0]) % ABREAST * _LANES + (used - used[0]) // ABREAST
+    columns[others] = ABREAST * _LANES + np.arange(len(others))
+
+    def in_vectors(values: Array) -> Array:
+        spread = np.zeros((*values.shape[:-1], _VECTORS * _LANES))
+        spread[..., columns] = values
+        return np.moveaxis(spread.reshape(*values.shape[:-1], -1, _LANES), -2, 0).reshape(
+            -1, _LANES
+        )
+
+    cosines = (2 - design.couplings**2).astype(np.float32).astype(np.float64)
+    feedback = tables.feedback(np.sqrt(2 - cosines), design.gains)
+    from_a, from_b = feedback[GROUP:].swapaxes(0, 1)
+    direct = np.stack([from_a + from_b, -from_a], axis=1)
+    at_ends = np.abs(cosines) == 2
+    table = [
+        in_vectors(cosines),
+        np.zeros((WINDOW, _LANES)),
+        in_vectors(at_ends * np.array([-cosines / 2, -np.ones(count)]))[-2:],
+        in_vectors(tables.forecasts(direct, float(np.finfo(np.float32).eps))),
+        tables.solution(feedback[:, 0].sum(axis=1)).reshape(-1, _LANES),
+    ]
+    tile = _Tile(
+        table=memory.constant(np.vstack(table), np.float32),
+        state=memory.state((_ERRORS + 1, _LANES), np.float32),
+        phase=memory.state(1, np.int64),
+        output=Fixed(FIRST_TAPS),
+        row_shift=0,
+        stride=_VECTORS * _LANES,
+        band_count=0,
+    )
+    fused, squared = partial(_fused, tile, used), partial(_squared, tile, used)
+    kernel = Kernel(_run, tile, np.float32, np.float32)
+    return Taps(kernel, tile.stride, np.r_[columns, np.full(count + 1, -1)], fused, squared)
+
+
+def _squared(
+    tile: _Tile, used: Array, weights: Array, stride: int, shift: int, output: int = SQUARES
+) -> tuple[Kernel, Array] | None:
+    """`Taps.squared`, for the design's own bands. Each window is divided by its middle weight."""
+    bands = np.arange(weights.shape[1])
+    if ABREAST * bands[-1] + WINDOW > len(used):
+        return None
+    own = weights[used[0] + ABREAST * bands + np.arange(WINDOW)[:, None], bands]
+    if not own.all() or own.size != np.count_nonzero(weights):
+        return None
+    table = memory.constant(tile.table, np.float32)
+    windows = table[_WINDOWS : _WINDOWS + WINDOW]
+    windows[:4, bands] = own[0] / own[2], own[1] / own[2], own[2], own[3] / own[2]
+    windows[4, bands + 1] = own[4] / own[3]
+    windowed = _Tile(table, tile.state, tile.phase, Fixed(output), shift, stride, len(bands))
+    return Kernel(_run, windowed, np.float32, np.float32), own[2] ** 2
+
+
+def _fused(tile: _Tile, used: Array, weights: Array, stride: int) -> Kernel | None:
+    offer = _squared(tile, used, weights, stride, 0, BANDS)
+    return offer[0] if offer else None
+
+
+class _Group(NamedTuple):
+    """One group, of which the frames from `first` are new."""
+
+    first: int
+    offset: int
+    """The place of the group's frame 0 in the call."""
+    sink: Samples
+    b: Samples
+    """`registers`, like all that follow."""
+    old: Samples
+    echo: Samples
+    squares: Samples
+    row_start: Samples
+    """Where `squares` belong in the sink."""
+
+
+@inline
+def _row(values: Array, row: int) -> Vector:
+    return load(values, row * lanes(values))
+
+
+@inline
+def _window(table: Array, taps: Samples) -> Vector:
+    taper = fma(_row(table, _WINDOWS + 4), taps[1], taps[0])
+    own = fma(_row(table, _WINDOWS + 1), taps[1], fma(_row(table, _WINDOWS), taps[0], taps[2]))
+    return fma(_row(table, _WINDOWS + 3), shift_down(taper, taper), own)
+
+
+@inline
+def _advance(frame: int, tile: _Tile, now: _Group) -> None:
+    forget_memory()  # or the table would crowd the state out of the registers
+    step, is_new = lanes(tile.state), frame >= now.first
+    error = pointer_to(tile.state, _ERRORS * step)[frame]
+    row = pointer_to(now.sink, (now.offset + frame) * tile.stride)
+    taps = registers(now.b[0], _VECTORS)
+    for k in range(_VECTORS):
+        moved = fma(_row(tile.table, _COSINES + k), now.b[k], splat(tile.state, error) - now.old[k])
+        taps[k], now.b[k], now.old[k] = moved - now.old[k], moved, now.b[k]
+        if tile.output == FIRST_TAPS and is_new:
+            store(row, k * step, taps[k])
+    echoes = load(tile.table, _SOLUTION * step + (GROUP + frame) * GROUP, GROUP)
+    now.echo[0] = fma(echoes, splat(echoes, error), now.echo[0])
+    if tile.output == FIRST_TAPS:
+        return
+    bands = _window(tile.table, taps)
+    if is_new and tile.output == BANDS:
+        store_first(row, 0, bands * _row(tile.table, _WINDOWS + 2), tile.band_count)
+    elif is_new:
+        row_start = (now.offset + frame >> tile.row_shift) * tile.stride
+        if frame % LEAST_ROW_FRAMES == 0 and row_start != now.row_start[0]:
+            store(now.sink, now.row_start[0], now.squares[0])
+            now.squares[0], now.row_start[0] = load(now.sink, row_start), row_start
+        now.squares[0] = fma(bands, bands, now.squares[0])
+
+
+@inline
+def _forecast(table: Array, odd: int, b: Samples, old: Samples) -> Vector:
+    forget_memory()
+    sums = registers(splat(table, -0.0), HALF_GROUP)
+    for k in range(_VECTORS):
+        add_forecast(pointer_to(table, _FORECASTS * lanes(table)), 2 * k + odd, b[k], old[k], sums)
+    return totals(sums, HALF_GROUP)
+
+
+@inline
+def _put_back(state: Array, b: Samples, old: Samples, echo: Samples) -> None:
+    for k in range(_VECTORS):
+        store(state, (_NEW + k) * lanes(state), b[k])
+        store(state, (_OLD + k) * lanes(state), old[k])
+    store(state, _ECHO * lanes(state), echo[0])
+
+
+def _run(at: Pointer[_Tile], source: Samples, sink: Samples, frames: int) -> int:
+    tile = at[0]
+    table, state, step, zero = tile.table, tile.state, lanes(tile.state), splat(tile.state, 0.0)
+    b, old = registers(zero, _VECTORS), registers(zero, _VECTORS)
+    for k in range(_VECTORS):
+        b[k], old[k] = _row(state, _NEW + k), _row(state, _OLD + k)
+    inputs, drives = pointer_to(state, _INPUTS * step), pointer_to(state, _DRIVES * step)
+    echo, offset = registers(load(state, _ECHO * step, GROUP), 1), -tile.phase[0]
+    squares, row_start = registers(zero, 1), registers(0, 1)
+    if tile.output == SQUARES:
+        squares[0] = load(sink, 0)
+    forecast = pointer_to(state, _FORECAST * step)
+    while offset < frames:
+        given, is_whole = pointer_to(source, offset), 0 <= offset <= frames - GROUP
+        first, end = max(-offset, 0), min(frames - offset, GROUP)
+        if not is_whole:
+            for frame in range(GROUP):
+                if first <= frame < end:
+                    inputs[frame] = given[frame]
+            given = inputs
+            _put_back(state, b, old, echo)
+        store(drives, 0, load(given, 0, GROUP) + load(forecast, 0, GROUP))
+        errors = product(drives, pointer_to(table, _SOLUTION * step), 0) + echo[0]
+        store(state, _ERRORS * step, errors)
+        if offset <= frames - GROUP:  # here, it fills the wait for the errors
+            store_forecast(forecast, _forecast(table, 0, b, old), _forecast(table, 1, b, old))
+        echo[0] = splat(errors, -0.0)
+        if is_whole:
+            now = _Group(0, offset, sink, b, old, echo, squares, row_start)
+            unroll(_advance, GROUP, (tile, now))
+        else:
+            now = _Group(first, offset, sink, b, old, echo, squares, row_start)
+            for frame in range(end):
+                _advance(frame, tile, now)
+        # At DC and Nyquist a resonator has a mode that no tap sees and that would grow.
+        b[ABREAST] = fma(_row(table, _SHED), old[ABREAST], b[ABREAST])
+        old[ABREAST] = fma(_row(table, _SHED + 1), old[ABREAST], old[ABREAST])
+        offset += GROUP
+    if tile.output == SQUARES:
+        store(sink, row_start[0], squares[0])
+    tile.phase[0] = (frames - offset) % GROUP
+    if offset == frames:
+        _put_back(state, b, old, echo)
+    return frames

@@ -1,0 +1,143 @@
+"""Measures a recording in parts, each on a meter that has settled on the audio before it.
+
+The parts depend on the recording and the settings alone, so the result is the same on any number
+of threads.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from rtbank.levels import Intervals
+from rtbank.meter import Meter
+from rtbank.metering.filters import ringing_s
+from rtbank.metering.tally import FLOOR_DBFS, Tally
+from rtbank.metrics import Metric
+from rtbank_designs.standards.weighting import TIME_CONSTANTS_S
+from rtbank_designs.support.arrays import Reals
+from rtbank_designs.support.errors import ArgumentError
+from rtbank_kernels.native.kernel import MAX_FRAMES
+
+BLOCK_SAMPLES = 1 << 17
+
+_TIME_CONSTANTS_TO_FLOOR = -FLOOR_DBFS / (10 * math.log10(math.e))
+_RINGINGS_TO_FLOOR = 4
+
+
+class Part(NamedTuple):
+    """Frames from `start` to `end` are measured, after those from `lead_in`."""
+
+    lead_in: int
+    start: int
+    end: int | None
+    """None is the end of the audio."""
+    first_interval: int
+
+
+class Job(NamedTuple):
+    """What the parts of one recording share."""
+
+    interval_s: float | None
+    offsets: Reals
+    clip_level: float
+    rings_out: bool
+    """Whether what the filters give out after the end of the audio counts."""
+    most_intervals: int
+    too_many: str
+
+
+class Measured(NamedTuple):
+    """The result of one part, or of several."""
+
+    whole: Tally
+    intervals: list[Intervals]
+    invalid_samples: int
+
+
+def lead_in_frames(meter: Meter, metrics: Iterable[Metric]) -> int:
+    """After so many frames, nothing that came before them shows in any level."""
+    memory_s = max([TIME_CONSTANTS_S[meter.time_weighting], *(m.memory_s for m in metrics)])
+    ringing = _RINGINGS_TO_FLOOR * ringing_s(meter.design.edges_hz)
+    return math.ceil(max(_TIME_CONSTANTS_TO_FLOOR * memory_s, ringing) * meter.sample_rate)
+
+
+def plan(start: int, end: int | None, length: int, lead_in: int, step: float) -> list[Part]:
+    """Parts that end on whole intervals of `step` frames. `length` is 0 if there can be but one.
+
+    Both their number and their length grow with the recording's, and the lead-ins' share falls.
+    """
+    count = 1 << max(int(math.log2(max(length / lead_in / 2, 1)) / 2), 0)
+    firsts = sorted({int(length / step * part / count) for part in range(count)})
+    begins = [start + round(first * step) for first in firsts]
+    return [
+        # On a page of the stream, so that chunks and lower rates fall as in a single run.
+        Part(max(begin - lead_in, 0) // MAX_FRAMES * MAX_FRAMES, begin, stop, first)
+        for first, begin, stop in zip(firsts, begins, [*begins[1:], end], strict=True)
+    ]
+
+
+def measure(
+    meter: Meter, blocks: Iterable[Reals], part: Part, job: Job, done: Callable[[int], None]
+) -> Measured:
+    """Run blocks that begin at `part.lead_in` through a fresh meter. `done` is told of each."""
+    meter.set_input(job.offsets, job.clip_level)
+    meter.set_interval(None)
+    position, started, unmeasured = part.lead_in, False, 0
+    intervals, last, count = list[Intervals](), None, 0
+    for block in blocks:
+        if part.end is not None:
+            block = block[: part.end - position]
+        early = max(part.start - position, 0)
+        position += len(block)
+        if not started:
+            meter.process(block[:early])
+            block, started, unmeasured = block[early:], position > part.start, meter.invalid_samples
+            if started:
+                meter.set_interval(job.interval_s, part.first_interval)
+        meter.process(block)
+        if started and job.interval_s and len((ended := meter.ended_intervals()).values):
+            intervals += [last.intervals(part.start)] if last else []
+            last, count = ended, count + len(ended.values)
+            if count > job.most_intervals:
+                raise ArgumentError(job.too_many)
+        done(len(block))
+        if position == part.end:
+            break
+    if not started:
+        raise ArgumentError("the excerpt starts after the end of the audio, or holds no sample")
+
+    whole, invalid_samples = meter.tally(), meter.invalid_samples - unmeasured
+    if job.interval_s and len((unfinished := meter.open_interval()).values):
+        intervals += [last.intervals(part.start)] if last else []
+        last = unfinished
+    if job.rings_out and part.end is None:
+        ringing = _ring_out(meter)
+        whole, last = whole.with_ringing(ringing), last and last.with_ringing(ringing)
+    intervals += [last.intervals(part.start)] if last else []
+    return Measured(whole, intervals, invalid_samples)
+
+
+def joined(parts: Iterable[Measured]) -> Measured:
+    """Parts that follow one another, as one."""
+
+    def followed(first: Measured, second: Measured) -> Measured:
+        return Measured(
+            first.whole.followed_by(second.whole),
+            first.intervals + second.intervals,
+            first.invalid_samples + second.invalid_samples,
+        )
+
+    return functools.reduce(followed, parts)
+
+
+def _ring_out(meter: Meter) -> Tally:
+    meter.set_input(0, math.inf)
+    meter.set_interval(None)
+    frames = math.ceil(ringing_s(meter.design.edges_hz) * meter.sample_rate) + MAX_FRAMES
+    silence = np.zeros((max(BLOCK_SAMPLES // meter.channels, 1), meter.channels), np.float32)
+    for start in range(0, frames, len(silence)):
+        meter.process(silence[: frames - start])
+    return meter.tally()
