@@ -25,6 +25,7 @@ BLOCK_SAMPLES = 1 << 17
 
 _TIME_CONSTANTS_TO_FLOOR = -FLOOR_DBFS / (10 * math.log10(math.e))
 _RINGINGS_TO_FLOOR = 4
+_FADE_S = 0.05
 
 
 class Part(NamedTuple):
@@ -93,7 +94,8 @@ def measure(
         early = max(part.start - position, 0)
         position += len(block)
         if not started:
-            meter.process(block[:early])
+            is_first = position - len(block) == part.lead_in
+            meter.process(_faded(block[:early], meter, job) if is_first else block[:early])
             block, started, unmeasured = block[early:], position > part.start, meter.invalid_samples
             if started:
                 meter.set_interval(job.interval_s, part.first_interval)
@@ -131,6 +133,16 @@ def joined(parts: Iterable[Measured]) -> Measured:
         )
 
     return functools.reduce(followed, parts)
+
+
+def _faded(lead_in: Reals, meter: Meter, job: Job) -> Reals:
+    """A running meter would not have heard the click with which its audio begins."""
+    frames = min(round(_FADE_S * meter.sample_rate), len(lead_in) // 4)
+    gains = np.sin(np.linspace(0, np.pi / 2, frames))[:, None] ** 2
+    faded = lead_in.copy()
+    with np.errstate(invalid="ignore"):
+        faded[:frames] = job.offsets + gains * (lead_in[:frames] - job.offsets)
+    return faded
 
 
 def _ring_out(meter: Meter) -> Tally:

@@ -3,7 +3,7 @@
 A merge within a tier is a change of weights. One that spans tiers adds the powers of its parts,
 which leaves out how neighbours add in phase at the boundary. So a bridge runs the few bands around
 that boundary at the upper tier's rate, and their true merged power replaces the sum of their two
-halves. A bridge starts from rest, and counts once it has settled.
+halves. A bridge fades in from rest, and counts once it has settled.
 """
 
 from typing import Any, NamedTuple
@@ -30,6 +30,7 @@ from rtbank_kernels.native.vector import lane_count, padded
 _CHUNKS_PER_S = 650  # or more, so that the Fast level of a click errs by at most 0.03 dB
 _BRIDGE_BANDS = 3  # on each side
 _RINGING_CYCLES = 8.0
+_SETTLING_SHARE = 0.5
 
 
 class _Running(NamedTuple):
@@ -111,11 +112,15 @@ class Filters:
             width += padded(len(own) or 1, self._dtype)
         total_column = min({*range(width + 1)} - {*columns.values()})
         scales = np.zeros(max(width, padded(total_column + 1, self._dtype)))
-        table, kernels = [], []
-        for (tier, channels), (column, own) in zip(running, sources, strict=True):
+        table, kernels, now = [], [], int(self._position[0])
+        settled = memory.state(len(running), np.int64)
+        for link in bridges.values():
+            settled[link] = now + self._settling_frames(running[link].tier, now)
+        for (tier, channels), (column, own), end in zip(running, sources, settled, strict=True):
             weights = self._weights(tier, own)
             shift = self.chunk_shift - tier.halvings
-            squarers, factors = squares.build(channels, weights, len(scales), shift)
+            fade_frames = max(int(end) - now, 0) // 2 >> tier.halvings
+            squarers, factors = squares.build(channels, weights, len(scales), shift, fade_frames)
             scales[column : column + len(factors)] = 2**tier.halvings * factors
             table.append((tier.halvings, column))
             kernels.append(squarers)
@@ -129,7 +134,7 @@ class Filters:
             terms=np.array(
                 [(columns[a], columns[b], *rest) for a, b, *rest in terms], np.int64
             ).reshape(-1, 4),
-            settled=self._settled(running),
+            settled=settled,
             chunk_shift=self.chunk_shift,
             signals=self._signals,
         ), np.array([columns[first] for first in firsts])
@@ -155,13 +160,10 @@ class Filters:
                 weights[groups[column], column] = gains[bands, 0]
         return weights
 
-    def _settled(self, running: list[_Running]) -> Array:
+    def _settling_frames(self, bridge: Tier, now: int) -> int:
         """From the start of a stream, as after a reset, a bridge is as settled as the tiers."""
-        settled, now = memory.state(len(running), np.int64), int(self._position[0])
-        for link in range(len(self.tiers), len(running) if now else 0):
-            edges_hz = self._design.edges_hz[running[link].tier.bands]
-            settled[link] = now + 2 * ringing_s(edges_hz) * self._design.sample_rate
-        return settled
+        settling_s = _SETTLING_SHARE * ringing_s(self._design.edges_hz[bridge.bands])
+        return round(settling_s * self._design.sample_rate) if now else 0
 
 
 def _common(first: range, second: range) -> range:

@@ -7,6 +7,7 @@ import numpy as np
 from rtbank_kernels.engine import bank, mixer
 from rtbank_kernels.engine.bank import Feeder
 from rtbank_kernels.engine.mixer import TILE, Mix
+from rtbank_kernels.native import memory
 from rtbank_kernels.native.compiler import inline
 from rtbank_kernels.native.kernel import (
     LEAST_ROW_FRAMES,
@@ -26,19 +27,30 @@ class _Arguments(NamedTuple):
     mix: Mix
     stride: int
     shift: int
+    fade_frames: int
+    fade_left: Array
 
 
 def build(
-    channels: list[Taps], weights: Array, stride: int, shift: int
+    channels: list[Taps], weights: Array, stride: int, shift: int, fade_frames: int
 ) -> tuple[list[Kernel], Array]:
-    """What `Taps.squared` describes, with a kernel for each channel: the family's own, if any."""
+    """What `Taps.squared` describes, with a kernel for each channel: the family's own, if any.
+
+    With `fade_frames`, the input rises from silence. After a reset it does not.
+    """
     own = [offer for t in channels if t.squared and (offer := t.squared(weights, stride, shift))]
-    if own:
+    if own and not fade_frames:
         return [kernel for kernel, _ in own], own[0][1]
     feeder, mix = bank.build_feeder(channels), mixer.plan(channels[0], weights, 0)
-    dtype = channels[0].kernel.sink
+    dtype, fade_left = channels[0].kernel.sink, memory.state(len(channels), np.int64)
+    fade_left[:] = fade_frames
     return [
-        Kernel(_square, _Arguments(feeder, channel, mix, stride, shift), dtype, dtype)
+        Kernel(
+            _square,
+            _Arguments(feeder, channel, mix, stride, shift, fade_frames, fade_left),
+            dtype,
+            dtype,
+        )
         for channel in range(len(channels))
     ], np.ones(weights.shape[1])
 
@@ -70,11 +82,15 @@ def _add_squares(mix: Mix, rows: Array, tile: int, count: int, sink: Samples, la
 
 
 def _square(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int) -> int:
-    feeder, channel, mix, stride, shift = at[0]
+    feeder, channel, mix, stride, shift, fade_frames, fade_left = at[0]
     for start in range(0, frames, len(feeder.samples)):
         count = min(len(feeder.samples), frames - start)
         for frame in range(count):
             feeder.samples[frame] = source[start + frame]
+        for frame in range(min(count, fade_left[channel])):
+            done = 1 - fade_left[channel] / fade_frames
+            feeder.samples[frame] *= done * done * (3 - 2 * done)
+            fade_left[channel] -= 1
         bank.run_taps(feeder, channel, count)
         for tile in range(0, count, TILE):
             early = (start + tile >> shift) * stride
