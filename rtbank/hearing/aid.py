@@ -1,28 +1,66 @@
-"""The hearing-aid chain: wide dynamic range compression, expansion, volume and a limiter."""
+"""The hearing-aid chain: compression, expansion, noise reduction, output caps and a limiter."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtbank.hearing import prescriptions
 from rtbank.hearing.audiogram import Audiogram
-from rtbank.hearing.ears import EarProcessor, Ears
+from rtbank.hearing.ears import NO_GAIN, EarProcessor, Ears, Fit, of_ear
+from rtbank.hearing.fitting import ROLL_OFF_HZ, EarGains
 from rtbank.hearing.gain_table import GainTable
-from rtbank.hearing.prescriptions import PRESCRIPTIONS
+from rtbank.hearing.prescriptions import PRESCRIPTIONS, Levels
 from rtbank.loading import DEFAULT_SAMPLE_RATE
-from rtbank_designs.gains import compression
+from rtbank_designs.gains import compression, speech
 from rtbank_designs.gains.curves import Curve
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
-from rtbank_kernels.hearing import shaper
+from rtbank_kernels.hearing import compressor, talker
+from rtbank_kernels.hearing.compressor import MAX_EXPANSION_DB
+
+__all__ = [
+    "ATTACK_RANGE_MS",
+    "MAX_EXPANSION_DB",
+    "MAX_OUTPUT_RANGE_DB_SPL",
+    "NOISE_FLOOR_DB_SPL",
+    "NOISE_FLOOR_RANGE_DB_SPL",
+    "NOISE_REDUCTION_RANGE_DB",
+    "RELEASE_RANGE_MS",
+    "ROLL_OFF_HZ",
+    "HearingAid",
+    "MaxOutput",
+    "Prescription",
+    "Settings",
+]
 
 Prescription = str | GainTable | tuple[GainTable, GainTable]
+MaxOutput = float | Mapping[float, float] | None
 
 ATTACK_RANGE_MS = (3, 1_000)
 RELEASE_RANGE_MS = (10, 10_000)
 NOISE_FLOOR_RANGE_DB_SPL = (0, 55)
 NOISE_FLOOR_DB_SPL = 25.0
-MAX_EXPANSION_DB = 15.0
-ROLL_OFF_HZ = (20.0, 79.0)
+MAX_OUTPUT_RANGE_DB_SPL = (60, 140)
+NOISE_REDUCTION_RANGE_DB = (0, 24)
 
 _UPDATE_LAG_HOPS = 1.0  # a level is a hop's mean, and the weights take a hop to arrive
+_KEEP: Any = ...
+
+
+class Settings(NamedTuple):
+    """The arguments of a `HearingAid` that `refit` can change."""
+
+    audiogram: Audiogram | None
+    prescription: Prescription
+    attack_ms: float
+    release_ms: float
+    noise_floor_db_spl: float | None
+    levels: Levels | None
+    max_output_db_spl: MaxOutput
+    linked: bool
+    noise_reduction_db: float
 
 
 class HearingAid(EarProcessor):
@@ -33,7 +71,8 @@ class HearingAid(EarProcessor):
     audiogram
         The listener. It may be None if `prescription` is a table.
     prescription
-        "nal-r", "nal-rp", "camfit" or "fig6"; a `GainTable`; or a pair of tables, (left, right).
+        "nal-r", "nal-rp", "camfit", "fig6" or "camfit-compressive"; a `GainTable`; or a pair of
+        tables, (left, right).
     sample_rate
         From 8 to 192 kHz.
     full_scale_db_spl
@@ -51,6 +90,16 @@ class HearingAid(EarProcessor):
     noise_floor_db_spl
         Under this band level the gain falls by 1 dB for each dB, by at most 15 dB. By default it
         is 25 for compressive prescriptions, and 0, which is off, for linear ones.
+    levels
+        What the prescription's input levels are: those of a steady "tone", or the overall level
+        of "speech". The default is "tone", but "speech" for "camfit-compressive".
+    max_output_db_spl
+        The most that a band may put out before the volume, from 60 to 140. It is one level, or a
+        mapping of Hz to levels.
+    linked
+        Whether both ears follow the louder one, which keeps the level difference between them.
+    noise_reduction_db
+        How far bands that hold only steady noise are turned down, from 0, which is off, to 24.
     """
 
     def __init__(
@@ -66,45 +115,137 @@ class HearingAid(EarProcessor):
         attack_ms: float = 5.0,
         release_ms: float = 100.0,
         noise_floor_db_spl: float | None = None,
+        levels: Levels | None = None,
+        max_output_db_spl: MaxOutput = None,
+        linked: bool = False,
+        noise_reduction_db: float = 0.0,
     ) -> None:
         if isinstance(prescription, tuple):
             ears = ears or "both"
-        super().__init__(audiogram, sample_rate, channels, ears, full_scale_db_spl, ceiling_dbfs)
-        attack_s = checks.number("attack_ms", attack_ms, *ATTACK_RANGE_MS) / 1000
-        release_s = checks.number("release_ms", release_ms, *RELEASE_RANGE_MS) / 1000
-        if noise_floor_db_spl is not None:
-            checks.number("noise_floor_db_spl", noise_floor_db_spl, *NOISE_FLOOR_RANGE_DB_SPL)
-        self.targets = self._prescribe(prescription)
-        lag_s = _UPDATE_LAG_HOPS * shaper.hop_frames(self.sample_rate) / self.sample_rate
-        bands = self._bands
-        fittings = [compression.fitting(bands, _rule(t, noise_floor_db_spl)) for t in self.targets]
-        self._build(
-            [
-                (ear, compression.ansi_time_constants_s(bands, ear, attack_s, release_s, lag_s))
-                for ear in fittings
-            ]
+        table = prescription if isinstance(prescription, GainTable) else None
+        scale = full_scale_db_spl, ceiling_dbfs
+        super().__init__(audiogram, sample_rate, channels, ears, *scale, table=table)
+        settings = Settings(
+            audiogram,
+            prescription,
+            attack_ms,
+            release_ms,
+            noise_floor_db_spl,
+            levels,
+            max_output_db_spl,
+            linked,
+            noise_reduction_db,
         )
+        self._build(self._fit(settings))
 
-    def _prescribe(self, prescription: Prescription) -> tuple[GainTable, ...]:
-        match prescription:
-            case str() if prescription.lower() in PRESCRIPTIONS:
-                return self._targets_by(PRESCRIPTIONS[prescription.lower()])
-            case GainTable():
-                return (prescription,) * len(self.ears)
+    @property
+    def settings(self) -> Settings:
+        """The arguments in force, as they were given."""
+        settings: Settings = self._fitted.settings
+        return settings
+
+    @property
+    def levels(self) -> Levels:
+        """What the input levels of `targets` are: those of a "tone" or of "speech"."""
+        settings = self.settings
+        return prescriptions.levels_for(settings.prescription, settings.levels)
+
+    @property
+    def max_output_db_spl(self) -> Curve | None:
+        """The cap on each band's output: a mapping of Hz to dB SPL whose `at` interpolates."""
+        return _caps(self.settings.max_output_db_spl)
+
+    def refit(
+        self,
+        audiogram: Audiogram | None = _KEEP,
+        prescription: Prescription = _KEEP,
+        **changes: Any,
+    ) -> None:
+        """Glide to a new fitting in 20 ms, from any thread. What is left out stays as it is.
+
+        `changes` may be `attack_ms`, `release_ms`, `noise_floor_db_spl`, `levels`,
+        `max_output_db_spl`, `linked` and `noise_reduction_db`. The outputs keep their ears.
+        """
+        for name in changes:
+            checks.choice("a keyword of refit", name, Settings._fields)
+        changes |= {"audiogram": audiogram, "prescription": prescription}
+        given = {name: value for name, value in changes.items() if value is not _KEEP}
+        with self._control:
+            self._refit(self._fit(self.settings._replace(**given)))
+
+    def greatest_gains_db(self, freqs_hz: Reals, levels_db_spl: Reals) -> Reals:
+        fit, gains_db = self._fitted, []
+        for gains, ear in zip(fit.gains, fit.ears, strict=True):
+            shifts_db = np.zeros((1, 1, 1))
+            if ear.offsets_db is not None:
+                deviations_db = np.linspace(-1, 1, 7)[:, None, None] * talker.MAX_DEVIATION_DB
+                shifts_db = Curve(self.centers_hz, ear.offsets_db).at(freqs_hz) + deviations_db
+            expansion_db = np.clip(ear.floor_db_spl - levels_db_spl, 0, MAX_EXPANSION_DB)
+            gains_db.append(gains(freqs_hz, levels_db_spl - shifts_db).max(axis=0) - expansion_db)
+        return np.array(gains_db)
+
+    def _fit(self, settings: Settings) -> Fit:
+        settings, bands = _checked(settings), self._bands
+        levels = prescriptions.levels_for(settings.prescription, settings.levels)
+        times_s = settings.attack_ms / 1000, settings.release_ms / 1000
+        caps = _caps(settings.max_output_db_spl)
+        caps_db_spl = caps.at(bands.centers_hz) if caps else None
+        targets, tops_hz = zip(*self._prescribe(settings, levels), strict=True)
+        for_speech = levels == "speech" and not all(table.linear for table in targets)
+        gains = [EarGains(*ear, for_speech) for ear in zip(targets, tops_hz, strict=True)]
+        fittings, ears = [compression.fitting(bands, g, top_hz=g.corner_hz) for g in gains], []
+        for table, fitting in zip(targets, fittings, strict=True):
+            lag_s = _UPDATE_LAG_HOPS * self._hop_s
+            constants_s = compression.ansi_time_constants_s(bands, fitting, *times_s, lag_s)
+            floor_db_spl = settings.noise_floor_db_spl
+            if floor_db_spl is None:
+                floor_db_spl = 0.0 if table.linear else NOISE_FLOOR_DB_SPL
+            offsets_db = speech.offsets_db(bands, constants_s) if for_speech else None
+            gains_db = fitting.gains_db, fitting.reference_db
+            ears.append(
+                compressor.Ear(*gains_db, constants_s, floor_db_spl, offsets_db, caps_db_spl)
+            )
+        features = settings.linked, settings.noise_reduction_db
+        return Fit(settings.audiogram, gains, fittings, ears, *features, targets, settings)
+
+    def _prescribe(self, settings: Settings, levels: Levels) -> list[tuple[GainTable, float]]:
+        """Each output's targets, and the highest frequency that they are meant for."""
+        match settings.prescription:
+            case str(name) if name.lower() in PRESCRIPTIONS:
+                return [
+                    prescriptions.prescribe(name.lower(), ear, levels) or (NO_GAIN, math.inf)
+                    for ear in self._thresholds(settings.audiogram)
+                ]
+            case GainTable() as table:
+                pair = table, table
             case tuple((GainTable() as left, GainTable() as right)):
-                return tuple(right if ear == "right" else left for ear in self.ears)
-        names = ", ".join(map(repr, PRESCRIPTIONS))
-        raise checks.refuse("prescription", prescription, f"{names}, a GainTable or a pair of them")
+                pair = left, right
+            case other:
+                names = ", ".join(map(repr, PRESCRIPTIONS))
+                raise checks.refuse(
+                    "prescription", other, f"{names}, a GainTable or a pair of them"
+                )
+        joined = pair[0] if pair[0] is pair[1] else GainTable.for_ears(pair[0].left, pair[1].right)
+        tables = [of_ear(joined, ear) or NO_GAIN for ear in self.ears]
+        # A table of one frequency is a flat gain.
+        return [(t, t.freqs_hz[-1] if len(t.freqs_hz) > 1 else math.inf) for t in tables]
 
 
-def _rule(table: GainTable, floor_db_spl: float | None) -> compression.GainRule:
-    """The table, less the expansion, and with no gain left for rumble or a DC offset."""
-    floor = (0 if table.linear else NOISE_FLOOR_DB_SPL) if floor_db_spl is None else floor_db_spl
-    bass_db = max(table.gains_db(ROLL_OFF_HZ, level).max() for level in table.levels_db_spl)
-    roll_off = Curve(ROLL_OFF_HZ, [max(bass_db, 0), 0])
+def _checked(settings: Settings) -> Settings:
+    """`settings` if they are valid, with a copy of a mapping that the caller might change."""
+    checks.number("attack_ms", settings.attack_ms, *ATTACK_RANGE_MS)
+    checks.number("release_ms", settings.release_ms, *RELEASE_RANGE_MS)
+    if settings.noise_floor_db_spl is not None:
+        checks.number("noise_floor_db_spl", settings.noise_floor_db_spl, *NOISE_FLOOR_RANGE_DB_SPL)
+    checks.choice("levels", settings.levels, (None, "tone", "speech"))
+    checks.choice("linked", settings.linked, (False, True))
+    checks.number("noise_reduction_db", settings.noise_reduction_db, *NOISE_REDUCTION_RANGE_DB)
+    caps = _caps(given := settings.max_output_db_spl)
+    return settings._replace(max_output_db_spl=caps if isinstance(given, Mapping) else given)
 
-    def gains_db(freqs_hz: Reals, level_db_spl: float) -> Reals:
-        expansion_db = float(np.clip(floor - level_db_spl, 0, MAX_EXPANSION_DB))
-        return table.gains_db(freqs_hz, level_db_spl) - roll_off.at(freqs_hz) - expansion_db
 
-    return gains_db
+def _caps(given: MaxOutput) -> Curve | None:
+    name, limits = "max_output_db_spl", MAX_OUTPUT_RANGE_DB_SPL
+    if isinstance(given, Mapping):
+        return Curve.checked(name, given, limits)
+    return None if given is None else Curve(1000, checks.number(name, given, *limits))

@@ -1,22 +1,21 @@
 """What the aid and the loss simulation share: a compressor, volume and a limiter for each ear."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Literal
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
 
 from rtbank.equalizer import GLIDE_S
-from rtbank.hearing.audiogram import Audiogram
+from rtbank.hearing.audiogram import Audiogram, Thresholds
 from rtbank.hearing.gain_table import GainTable
 from rtbank.hearing.shaping import build_shaper
 from rtbank.processor import MAX_GAIN_DB, Processor
-from rtbank_designs.gains import compression
-from rtbank_designs.gains.curves import Curve
+from rtbank_designs.gains import compression, speech
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import ArgumentError
-from rtbank_kernels.hearing import compressor, ears, limiter
+from rtbank_kernels.hearing import compressor, ears, limiter, noise, shaper, talker
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.handover import Mailbox
 from rtbank_kernels.native.kernel import Kernel
@@ -31,11 +30,21 @@ NO_GAIN = GainTable({65: {1000: 0}})
 _STEPS_16_BIT = 32_768
 
 
+class Fit(NamedTuple):
+    """All that a refit changes. The sequences have an item for each output."""
+
+    audiogram: Audiogram | None
+    gains: Sequence[compression.GainRule]
+    fittings: Sequence[compression.Fitting]
+    ears: list[compressor.Ear]
+    linked: bool = False
+    noise_reduction_db: float = 0.0
+    targets: tuple[GainTable, ...] = ()
+    settings: Any = None
+
+
 class EarProcessor(Processor):
     """Level-dependent gain in third-octave bands. Each output channel is an ear."""
-
-    targets: tuple[GainTable, ...]
-    """The gains that each output channel aims for."""
 
     def __init__(
         self,
@@ -45,48 +54,75 @@ class EarProcessor(Processor):
         ears: Ears | None,
         full_scale_db_spl: float,
         ceiling_dbfs: float,
+        table: GainTable | None = None,
     ) -> None:
         rate = checks.integer("sample_rate", sample_rate, *SAMPLE_RATES)
         super().__init__(rate, checks.integer("channels", channels, 1, 2))
-        if not isinstance(audiogram, Audiogram | None):
-            raise checks.refuse(
-                "audiogram", audiogram, "an Audiogram, like Audiogram.standard('N3')"
-            )
-        self.audiogram = audiogram
-        self.ears = _output_ears(audiogram, self.channels, ears)
+        self.ears = _output_ears([_checked(audiogram), table], self.channels, ears)
         """The ear of each output channel: "left", "right", or "either"."""
         self._full_scale_db_spl = checks.number("full_scale_db_spl", full_scale_db_spl, 0, 300)
         self._ceiling_dbfs = checks.number("ceiling_dbfs", ceiling_dbfs, *CEILING_RANGE_DBFS)
         self._bands = compression.detectors(self.sample_rate)
         self._limited_samples = memory.state(1, np.int64)
+        self._hop_s = shaper.hop_frames(rate) / rate
+        self._state = compressor.new_state(len(self.ears), len(self._bands.centers_hz))
 
-    def _targets_by(self, rule: Callable[[Curve], GainTable]) -> tuple[GainTable, ...]:
-        """`rule` of each output's thresholds. An ear that has none gets no gain."""
-        if self.audiogram is None:
+    def _thresholds(self, audiogram: Audiogram | None) -> list[Thresholds | None]:
+        """Each output's thresholds."""
+        if audiogram is None:
             raise ArgumentError("audiogram is None; only a GainTable can do without one")
-        curves = [self.audiogram.right if e == "right" else self.audiogram.left for e in self.ears]
-        return tuple(rule(curve) if curve else NO_GAIN for curve in curves)
+        _checked(audiogram)
+        return [of_ear(audiogram, ear) for ear in self.ears]
 
-    def _build(self, fittings: Sequence[tuple[compression.Fitting, Reals]]) -> None:
-        """Make the kernel from each ear's fitting and time constants."""
-        rate, bands = self.sample_rate, self._bands
-        readings = memory.state((2, len(fittings), len(bands.centers_hz)))
-        gains_db = np.array([fitting.gains_db for fitting, _ in fittings])
-        constants_s = np.array([constants for _, constants in fittings])
-        rule = compressor.build(gains_db, constants_s, self.full_scale_db_spl, rate, readings)
-        shaper = build_shaper(bands, self.channels, len(fittings), rule, [f for f, _ in fittings])
+    def _rule(self, fit: Fit) -> Kernel:
+        bands, hop_s, state = self._bands, self._hop_s, self._state
+        average = speech.band_powers(self.sample_rate)
+        tracker = talker.plan(average, bands.spread, hop_s, state.talker)
+        reducer = noise.plan(fit.noise_reduction_db, bands.centers_hz, hop_s, state.noise)
+        scale_db_spl = self.full_scale_db_spl
+        return compressor.build(fit.ears, fit.linked, tracker, reducer, scale_db_spl, hop_s, state)
+
+    def _refit(self, fit: Fit) -> None:
+        _checked(fit.audiogram)
+        self._shaper.post(self._rule(fit), fit.fittings, note=fit)
+
+    @property
+    def _fitted(self) -> Fit:
+        fit: Fit = self._shaper.note
+        return fit
+
+    def _build(self, fit: Fit) -> None:
+        rate, channels = self.sample_rate, (self.channels, len(self.ears))
+        self._shaper = build_shaper(self._bands, *channels, self._rule(fit), fit.fittings, note=fit)
         # A 16-bit value, so that rounding to 16 bits or more cannot lift a peak past the ceiling.
         steps = min(math.floor(10 ** (self.ceiling_dbfs / 20) * _STEPS_16_BIT), _STEPS_16_BIT - 1)
         limiters = [
-            limiter.build(steps / _STEPS_16_BIT, rate, self._limited_samples) for _ in fittings
+            limiter.build(steps / _STEPS_16_BIT, rate, self._limited_samples) for _ in self.ears
         ]
         self._mix = Mailbox(ears.Mix(1.0, 0.0), round(GLIDE_S * rate), note=(0.0, False))
         self._kernel, self._snapshot = ears.build(
-            shaper.kernel, limiters, self.channels, self._mix, readings
+            self._shaper.kernel, limiters, self.channels, self._mix, self._state.readings
         )
 
     def stream_kernel(self) -> Kernel:
         return self._kernel
+
+    @property
+    def audiogram(self) -> Audiogram | None:
+        """The listener."""
+        return self._fitted.audiogram
+
+    @property
+    def targets(self) -> tuple[GainTable, ...]:
+        """The gains that each output channel aims for."""
+        return self._fitted.targets
+
+    def greatest_gains_db(self, freqs_hz: Reals, levels_db_spl: Reals) -> Reals:
+        """The most that steady sound at these band levels can get, shape (ears, levels, freqs).
+
+        `levels_db_spl` is a column, or has a column for each frequency.
+        """
+        return np.array([gains(freqs_hz, levels_db_spl) for gains in self._fitted.gains])
 
     @property
     def output_channels(self) -> int:
@@ -161,7 +197,29 @@ class EarProcessor(Processor):
             return np.asarray(self._snapshot.read()[kind])
 
 
-def _output_ears(audiogram: Audiogram | None, channels: int, ears: Ears | None) -> tuple[str, ...]:
+@overload
+def of_ear(pair: Audiogram, ear: str) -> Thresholds | None: ...
+@overload
+def of_ear(pair: GainTable, ear: str) -> GainTable | None: ...
+def of_ear(pair: Audiogram | GainTable, ear: str) -> Thresholds | GainTable | None:
+    """The thresholds or the gains for an output."""
+    if ear == "either" and pair.left != pair.right:
+        raise ArgumentError(
+            "the two ears differ, but this processor has one output for either ear. "
+            'Make it with ears="both", "left" or "right"'
+        )
+    return pair.right if ear == "right" else pair.left
+
+
+def _checked(audiogram: Audiogram | None) -> Audiogram | None:
+    if not isinstance(audiogram, Audiogram | None):
+        raise checks.refuse("audiogram", audiogram, "an Audiogram, like Audiogram.standard('N3')")
+    return audiogram
+
+
+def _output_ears(
+    pairs: Sequence[Audiogram | GainTable | None], channels: int, ears: Ears | None
+) -> tuple[str, ...]:
     checks.choice(
         "ears", ears, (None, "both") if channels == 2 else (None, "left", "right", "both")
     )
@@ -169,6 +227,6 @@ def _output_ears(audiogram: Audiogram | None, channels: int, ears: Ears | None) 
         return "left", "right"
     if ears:
         return (ears,)
-    if audiogram is None or not audiogram.per_ear:
-        return ("either",)
-    return tuple(ear for ear in ("left", "right") if getattr(audiogram, ear))
+    named = [pair for pair in pairs if pair and pair.per_ear]
+    given = tuple(ear for ear in ("left", "right") if any(of_ear(pair, ear) for pair in named))
+    return given or ("either",)

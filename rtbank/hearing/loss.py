@@ -1,13 +1,18 @@
 """Lets a listener with normal hearing hear roughly what one with a cochlear loss does."""
 
+import functools
+
 import numpy as np
 
 from rtbank.hearing.audiogram import Audiogram
-from rtbank.hearing.ears import EarProcessor, Ears
+from rtbank.hearing.ears import NO_GAIN, EarProcessor, Ears, Fit
 from rtbank.hearing.gain_table import GainTable
 from rtbank.loading import DEFAULT_SAMPLE_RATE
 from rtbank_designs.gains import compression
 from rtbank_designs.gains.curves import Curve, fine_grid_hz
+from rtbank_designs.gains.speech import NORMAL_DB_SPL
+from rtbank_designs.support.arrays import Reals
+from rtbank_kernels.hearing import compressor
 
 CATCH_UP_DB_SPL = 100.0
 """From here up, a sound is as loud to the impaired ear as to a normal one."""
@@ -15,11 +20,9 @@ CATCH_UP_DB_SPL = 100.0
 _MIN_RANGE_DB = 30.0  # what a profound loss keeps between its threshold and catching up
 _TIME_CONSTANT_S = 0.005
 _STAGES = 2  # gains swing by up to 100 dB, which is too far for one fit
-# The normal threshold in a free field, from ISO 226:2003.
-_NORMAL_DB_SPL = Curve(
-    [80, 125, 250, 500, 1000, 2000, 4000, 6300, 8000, 12_500],
-    [31.5, 22.1, 11.4, 4.4, 2.4, -1.3, -5.4, 6.0, 12.6, 12.3],
-)
+_NORMAL_HZ = (80, 125, 250, 500, 1000, 2000, 4000, 6300, 8000, 12_500)
+_NORMAL_DB_SPL = Curve(_NORMAL_HZ, NORMAL_DB_SPL.at(_NORMAL_HZ))
+_NO_LOSS = Curve(1000, 0)
 
 
 class HearingLoss(EarProcessor):
@@ -42,20 +45,35 @@ class HearingLoss(EarProcessor):
         ears: Ears | None = None,
     ) -> None:
         super().__init__(audiogram, sample_rate, channels, ears, full_scale_db_spl, ceiling_dbfs)
-        self.targets = self._targets_by(_recruitment)
+        self._build(self._fit(audiogram))
+
+    @property
+    def targets(self) -> tuple[GainTable, ...]:
+        # Made when asked for: they would take most of a refit's time.
+        return tuple(_table(ear) if ear else NO_GAIN for ear in self._thresholds(self.audiogram))
+
+    def refit(self, audiogram: Audiogram) -> None:
+        """Glide to another loss in 20 ms, from any thread. The outputs keep their ears."""
+        with self._control:
+            self._refit(self._fit(audiogram))
+
+    def _fit(self, audiogram: Audiogram) -> Fit:
+        gains = [functools.partial(_gains_db, e or _NO_LOSS) for e in self._thresholds(audiogram)]
+        fittings = [compression.fitting(self._bands, ear, _STAGES) for ear in gains]
         constants_s = np.full((2, len(self.centers_hz)), _TIME_CONSTANT_S)
-        fittings = [compression.fitting(self._bands, t.gains_db, _STAGES) for t in self.targets]
-        self._build([(fitting, constants_s) for fitting in fittings])
+        ears = [compressor.Ear(f.gains_db, f.reference_db, constants_s) for f in fittings]
+        return Fit(audiogram, gains, fittings, ears)
 
 
-def _recruitment(thresholds: Curve) -> GainTable:
-    freqs = fine_grid_hz(thresholds, _NORMAL_DB_SPL, per_octave=6)
-    loss_db = np.maximum(thresholds.at(freqs), 0)
-    threshold_db_spl = _NORMAL_DB_SPL.at(freqs) + loss_db
+def _gains_db(thresholds: Curve, freqs_hz: Reals, levels_db_spl: Reals | float) -> Reals:
+    loss_db = np.maximum(thresholds.at(freqs_hz), 0)
+    threshold_db_spl = _NORMAL_DB_SPL.at(freqs_hz) + loss_db
     catch_up_db_spl = np.maximum(CATCH_UP_DB_SPL, threshold_db_spl + _MIN_RANGE_DB)
-    levels = np.arange(compression.MAX_LEVEL_DB_SPL + 1.0)
-    shares = (catch_up_db_spl - levels[:, None]) / (catch_up_db_spl - threshold_db_spl)
-    gains_db = -loss_db * np.clip(shares, 0, 1)
-    return GainTable(
-        {level: Curve(freqs, row) for level, row in zip(levels, gains_db, strict=True)}
-    )
+    shares = (catch_up_db_spl - levels_db_spl) / (catch_up_db_spl - threshold_db_spl)
+    return np.asarray(-loss_db * np.clip(shares, 0, 1))
+
+
+def _table(thresholds: Curve) -> GainTable:
+    freqs = np.array(fine_grid_hz(thresholds, _NORMAL_DB_SPL, per_octave=6))
+    levels = range(compression.MAX_LEVEL_DB_SPL + 1)
+    return GainTable({level: Curve(freqs, _gains_db(thresholds, freqs, level)) for level in levels})

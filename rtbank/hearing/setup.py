@@ -2,21 +2,31 @@
 
 import os
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from rtbank import parsing
 from rtbank.chain import Chain
-from rtbank.hearing.aid import HearingAid
+from rtbank.hearing import sheets
+from rtbank.hearing.aid import MAX_OUTPUT_RANGE_DB_SPL, HearingAid, MaxOutput
 from rtbank.hearing.audiogram import STANDARDS, Audiogram
-from rtbank.hearing.ears import EarProcessor, Ears
+from rtbank.hearing.ears import EarProcessor, Ears, of_ear
 from rtbank.hearing.gain_table import GainTable
 from rtbank.hearing.loss import HearingLoss
-from rtbank.hearing.prescriptions import PRESCRIPTIONS
+from rtbank.hearing.prescriptions import PRESCRIPTIONS, levels_for
 from rtbank.processor import Processor
+from rtbank.text import short_hz
+from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError
 
 VOLUME_RANGE_DB = (-120.0, 60.0)
 
+_LONE_EARS: dict[tuple[str, ...], Ears] = {("left",): "left", ("right",): "right"}
+_LEVELS_MEANT = {
+    "tone": "those of a steady tone. For the overall level of speech, give --levels speech",
+    "speech": "the overall level of speech",
+}
 _HEADROOM_DB = 60.0  # between the aid and a simulated ear, where no full scale limits the sound
 
 
@@ -37,6 +47,15 @@ class Rig:
     def set_volume_db(self, volume_db: float) -> None:
         self.last.set_volume_db(volume_db + self.offset_db)
 
+    def refit(self, setup: "Setup") -> None:
+        """Glide to the audiogram, prescription and dynamics of `setup`, while running.
+
+        The volume stays, so see `staging.safe_volume_db`. Its other fields need a new rig.
+        """
+        self.aid.refit(setup.audiogram, setup.prescription, **setup.dynamics)
+        if isinstance(self.last, HearingLoss) and setup.audiogram is not None:
+            self.last.refit(setup.audiogram)
+
 
 @dataclass
 class Setup:
@@ -46,6 +65,7 @@ class Setup:
     prescription: str | GainTable
     ceiling_dbfs: float
     dynamics: dict[str, Any]
+    """Keyword arguments of `HearingAid` that its `refit` also takes."""
     simulate_loss: bool
     bypass: bool
 
@@ -71,10 +91,34 @@ class Setup:
             scale_db_spl + _HEADROOM_DB,
             self.ceiling_dbfs,
             channels=aid.output_channels,
-            ears=ears,
+            ears=ears or _LONE_EARS.get(aid.ears),
         )
         loss.set_volume_db(_HEADROOM_DB)
         return Rig(aid, loss, Chain(aid, loss), _HEADROOM_DB)
+
+    def describe(self) -> list[str]:
+        """What was read, skipped and assumed, so that a misread file cannot go unnoticed."""
+        lines, audiogram, rule = [], self.audiogram, self.prescription
+        if audiogram:
+            lines += [*_thresholds_read(audiogram, isinstance(rule, str)), *audiogram.notes]
+        if isinstance(rule, GainTable):
+            lines += [*rule.describe(), *rule.notes]
+        levels = levels_for(rule, self.dynamics.get("levels"))
+        return [*lines, f"the prescription's input levels are {_LEVELS_MEANT[levels]}"]
+
+
+def _thresholds_read(audiogram: Audiogram, sets_gain: bool) -> Iterator[str]:
+    for name in ("left", "right") if audiogram.per_ear else ("either",):
+        ear = of_ear(audiogram, name)
+        points = ",".join(f"{short_hz(freq)}:{level:g}" for freq, level in (ear or {}).items())
+        line = f"{name} ear: " + (f"{points} dB HL" if ear else "no thresholds")
+        if ear and ear.no_response_hz:
+            line += f"; no response at {', '.join(map(short_hz, ear.no_response_hz))}"
+        if sets_gain and not (ear and ear.responded):
+            line += ", so no gain"
+        elif sets_gain and ear and ear.no_response_hz:
+            line += ", so no more gain there than at the last frequency with a response"
+        yield line
 
 
 def read_audiogram(text: str, listener: str | None) -> Audiogram:
@@ -88,7 +132,7 @@ def read_audiogram(text: str, listener: str | None) -> Audiogram:
             )
         return Audiogram.load(text, listener)
     if listener is not None:
-        raise ArgumentError("--listener needs a file of Clarity listeners as the --audiogram")
+        raise ArgumentError("--listener needs a file of several listeners as the --audiogram")
     return Audiogram.parse(text)
 
 
@@ -102,3 +146,11 @@ def read_prescription(text: str) -> str | GainTable:
             "file of gains that exists"
         )
     return GainTable.load(text)
+
+
+def read_max_output(text: str) -> MaxOutput:
+    """One level in dB SPL, or levels by frequency."""
+    if re.search("[:=]", text):
+        return sheets.typed_curve("--max-output", [text], MAX_OUTPUT_RANGE_DB_SPL, "1k=100")
+    level_db_spl = parsing.quantity(text, parsing.DB_SPL)
+    return checks.number("--max-output", level_db_spl, *MAX_OUTPUT_RANGE_DB_SPL)

@@ -13,6 +13,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, NamedTuple, cast
 
+from rtbank import parsing
+from rtbank_designs.gains.curves import Curve
 from rtbank_designs.support.errors import ArgumentError, FileError
 
 MAX_BYTES = 8_000_000
@@ -114,6 +116,21 @@ def typed_items(text: str) -> list[str]:
         if re.search(r",\d{3}|^0\d\d", item):  # a frequency lacks its value, or was 1,000
             raise ArgumentError(f"{item!r:.60} is not a frequency and a value. Write 1,000 as 1k")
     return items
+
+
+def typed_curve(option: str, texts: list[str], range_db: tuple[float, float], like: str) -> Curve:
+    """The points of an `option`, each typed as HZ=DB or HZ:DB. `like` is an example of one."""
+    curve: dict[float, float] = {}
+    for item in (item for text in texts for item in typed_items(text)):
+        freq_text, *value_texts = re.split("[=:]", item)
+        value_db = decibels(value_texts[0].strip()) if len(value_texts) == 1 else None
+        if value_db is None:
+            raise ArgumentError(
+                f"{option} has {item!r:.60}; write each point as HZ=DB, like {like}"
+            )
+        if curve.setdefault(freq_hz := parsing.frequency_hz(freq_text), value_db) != value_db:
+            raise ArgumentError(f"{option} has two values at {freq_hz:g} Hz")
+    return Curve.checked(option, curve, range_db)
 
 
 def lines_of(text: str) -> list[str]:

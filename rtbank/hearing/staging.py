@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rtbank.calibration import MAX_DB_SPL
 from rtbank.hearing.ears import SAMPLE_RATES, Ears
@@ -15,11 +16,12 @@ from rtbank_designs.support.errors import FileError
 from rtbank_kernels.engine.entry import MAX_SAMPLE
 
 LIVE_FULL_SCALE_DB_SPL = 100.0
+SPEECH_DB_SPL = 65.0
+LIVE_START_GAIN_DB = 10.0
 
-_SPEECH_DB_SPL = 65.0
-_LIVE_START_GAIN_DB = 10.0
 _TRIAL_VOLUME_DB = -150.0  # low enough that the limiter leaves any peak as it is
-_TRIAL_LEVELS_DB_SPL = range(0, 125, 5)
+_TRIAL_LEVELS_DB_SPL = np.arange(0.0, 125, 2.5)
+_TRIAL_HZ = 1000 * 2 ** (np.arange(-44, 49) / 12)
 _FLOOR = 1e-20
 
 
@@ -41,14 +43,14 @@ def rig_for_file(
             raise FileError(f"{path} has a channel for each ear; --ears {ears} is for mono input")
         if not SAMPLE_RATES[0] <= reader.sample_rate <= SAMPLE_RATES[1]:
             raise FileError(f"{path} is at {reader.sample_rate} Hz; resample it to 8 to 192 kHz")
-    level_dbfs, calibrated = _level_dbfs(path, progress), scale_db_spl is not None
+    mean_dbfs, calibrated = level_dbfs(path, progress), scale_db_spl is not None
     if scale_db_spl is None:
-        wanted_db_spl = _SPEECH_DB_SPL if input_db_spl is None else input_db_spl
-        scale_db_spl = min(max(wanted_db_spl - level_dbfs, 0), MAX_DB_SPL)
+        wanted_db_spl = SPEECH_DB_SPL if input_db_spl is None else input_db_spl
+        scale_db_spl = min(max(wanted_db_spl - mean_dbfs, 0), MAX_DB_SPL)
     rig = setup.rig(reader.sample_rate, reader.channels, ears, scale_db_spl)
     note(
-        f"input: its mean level, {level_dbfs:.1f} dBFS, is taken as "
-        f"{level_dbfs + scale_db_spl:.1f} dB SPL, so full scale is {scale_db_spl:.1f} dB SPL"
+        f"input: its mean level, {mean_dbfs:.1f} dBFS, is taken as "
+        f"{mean_dbfs + scale_db_spl:.1f} dB SPL, so full scale is {scale_db_spl:.1f} dB SPL"
         + ("" if calibrated else ". Set this with --input-level or --calibration")
     )
     if volume_db is None and not calibrated:
@@ -77,7 +79,7 @@ def rig_for_device(
     assumed_db_spl = LIVE_FULL_SCALE_DB_SPL if scale_db_spl is None else scale_db_spl
     rig = setup.rig(sample_rate, channels, ears or "both", assumed_db_spl)
     if volume_db is None:
-        volume_db = min(math.floor(_LIVE_START_GAIN_DB - _most_gain_db(rig)), 0)
+        volume_db = safe_volume_db(rig)
     rig.set_volume_db(volume_db)
     note(
         f"the input's full scale is taken as {assumed_db_spl:g} dB SPL, and the volume starts at "
@@ -86,20 +88,26 @@ def rig_for_device(
     return rig
 
 
-def _most_gain_db(rig: Rig) -> float:
-    """The greatest gain of the whole chain that a listener hears, at any level and frequency."""
-    freqs_hz, gains_db = rig.aid.centers_hz, []
-    for aided, heard in zip(rig.aid.targets, rig.last.targets, strict=True):
-        for level_db_spl in _TRIAL_LEVELS_DB_SPL:
-            aid_db = aided.gains_db(freqs_hz, level_db_spl)
-            if rig.last is not rig.aid:
-                bands = zip(freqs_hz, level_db_spl + aid_db, strict=True)
-                aid_db = aid_db + [heard.gains_db([f], level).item() for f, level in bands]
-            gains_db.append(aid_db.max())
-    return float(max(gains_db))
+def safe_volume_db(
+    rig: Rig, most_gain_db: float = LIVE_START_GAIN_DB, levels_db_spl: ArrayLike | None = None
+) -> float:
+    """The volume at which the whole chain has at most `most_gain_db`, at any frequency.
+
+    By default that is for input at 65 dB SPL. A simulated loss is heard with normal hearing, and
+    its chain has most gain on loud sounds, so there it is for any level.
+    """
+    simulated = rig.last is not rig.aid
+    if levels_db_spl is None:
+        levels_db_spl = _TRIAL_LEVELS_DB_SPL if simulated else SPEECH_DB_SPL
+    levels = np.asarray(levels_db_spl, float).reshape(-1, 1)
+    gains_db = rig.aid.greatest_gains_db(_TRIAL_HZ, levels)
+    if simulated:
+        for ear, aided_db in enumerate(gains_db):
+            aided_db += rig.last.greatest_gains_db(_TRIAL_HZ, levels + aided_db)[ear]
+    return min(math.floor(round(most_gain_db - gains_db.max(), 1)), 0)
 
 
-def _level_dbfs(source: str, progress: Progress | None) -> float:
+def level_dbfs(source: str, progress: Progress | None = None) -> float:
     """The mean level of all channels. Invalid samples count as zero, as they do in a processor."""
     with AudioReader(source) as reader:
         energy = sum(np.sum(x[np.abs(x) <= MAX_SAMPLE] ** 2) for x in reported(reader, progress))

@@ -1,10 +1,13 @@
 """Prescription formulas and test-box measurements, written apart from rtbank's."""
 
 import numpy as np
+import soundfile
+from scipy import signal
 
 from tests.support.signals import decibels, impulse, level_db, sine
 
 RATE = 48_000
+CLINIC_HZ = 1000 * 10 ** (np.arange(-6, 9) / 10)
 STANDARD_NAMES = ["N1", "N2", "N3", "N4", "N5", "N6", "N7", "S1", "S2", "S3"]
 
 
@@ -36,7 +39,43 @@ def fig6_target_db(thresholds, freqs_hz, level_db_spl):
         65: np.where(loss > 60, 0.8 * loss - 23, 0.6 * (loss - 20)),
         95: 0.1 * np.maximum(loss - 40, 0) ** 1.4,
     }
-    return np.maximum(gains_db[level_db_spl], 0)
+    rows = np.maximum(list(gains_db.values()), 0)
+    return np.apply_along_axis(lambda row: np.interp(level_db_spl, list(gains_db), row), 0, rows)
+
+
+def recording(path, seconds=9):
+    """Mono at 48 kHz with an RMS of 1, repeated if it is short."""
+    x, rate = soundfile.read(path, always_2d=True)
+    x = np.resize(
+        signal.resample_poly(x[: seconds * rate].mean(axis=1), RATE, rate), seconds * RATE
+    )
+    return x / x.std()
+
+
+def at_level(x, level_db_spl):
+    return x * 10 ** ((level_db_spl - 120 - level_db(x)) / 20)
+
+
+def third_octaves_db(x, centers_hz=CLINIC_HZ, rate=RATE):
+    powers, freqs_hz = np.abs(np.fft.rfft(x)) ** 2, np.fft.rfftfreq(len(x), 1 / rate)
+    edges = np.searchsorted(freqs_hz, np.outer(centers_hz, [10**-0.05, 10**0.05]))
+    return 10 * np.log10([2 * powers[low:high].sum() / len(x) ** 2 for low, high in edges])
+
+
+def long_term_gains_db(aid, speech, level_db_spl):
+    x = at_level(speech, level_db_spl)
+    aid.reset()
+    after, before = (third_octaves_db(y, rate=aid.sample_rate) for y in (aid.process(x), x))
+    return after - before
+
+
+def speech_and_noise(processor, speech, noise):
+    """What becomes of each in their mixture, by phase inversion (Hagerman and Olofsson, 2004)."""
+    outputs = []
+    for x in (speech + noise, speech - noise):
+        processor.reset()
+        outputs.append(processor.process(x))
+    return (outputs[0] + outputs[1]) / 2, (outputs[0] - outputs[1]) / 2
 
 
 def amplitude(level_db_spl):

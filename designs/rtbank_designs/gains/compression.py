@@ -15,8 +15,8 @@ from rtbank_designs.gains import shaping
 from rtbank_designs.gains.curves import Curve
 from rtbank_designs.support.arrays import Complexes, Reals
 
-GainRule = Callable[[Reals, float], Reals]
-"""Frequencies in Hz and an input level in dB SPL to gains in dB."""
+GainRule = Callable[[Reals, Reals | float], Reals]
+"""Frequencies in Hz and input levels in dB SPL, which broadcast, to gains in dB."""
 
 MAX_LEVEL_DB_SPL = 160
 REFERENCE_DB_SPL = 65
@@ -24,7 +24,7 @@ REFERENCE_DB_SPL = 65
 _BANDS_HZ = (75, 17_000)
 _WINDOW = 5
 _SKIRT = 0.5
-_RUMBLE_WEIGHT = 0.03
+_OUTER_WEIGHTS = [0.03, 0.05]
 _SPREAD_DB_PER_BAND = 7.0
 """A band also hears its neighbours, this much weaker. Gains that swing faster cannot be fitted."""
 _UPDATE_POINTS_PER_RESONATOR = 2
@@ -73,10 +73,16 @@ def detectors(sample_rate: int) -> Detectors:
     bands = np.arange(len(middles))
     spread = 10 ** (-_SPREAD_DB_PER_BAND / 10 * np.abs(bands[:, None] - bands))
     # Scaled so that a tone between a band's centre and its edges reads its own level.
-    tones = bank.angles(np.outer([2**-0.1, 1, 2**0.1], resonators_hz[middles]).ravel())
-    powers = sum(np.abs(bank.tap_response(side * tones) @ windows) ** 2 / 2 for side in (1, -1))
+    tones_hz = np.outer([2**-0.1, 1, 2**0.1], resonators_hz[middles]).ravel()
+    powers = tone_powers(bank, windows, tones_hz)
     readings = (powers @ spread).reshape(3, len(bands), -1).diagonal(axis1=1, axis2=2)
     return Detectors(bank, resonators_hz[middles], windows, spread / readings.mean(axis=0))
+
+
+def tone_powers(bank: ResonatorDesign, windows: Complexes, freqs_hz: Reals) -> Reals:
+    """Each band's mean squared envelope for a tone with an RMS of 1, shape (freqs, bands)."""
+    sides = (bank.tap_response(side * bank.angles(freqs_hz)) @ windows for side in (1, -1))
+    return np.asarray(sum(np.abs(side) ** 2 / 2 for side in sides))
 
 
 def _window(bank: ResonatorDesign, first: int, end: int) -> Complexes:
@@ -102,25 +108,36 @@ def _window(bank: ResonatorDesign, first: int, end: int) -> Complexes:
     return weights
 
 
-def fitting(bands: Detectors, rule: GainRule, stages: int = 1) -> Fitting:
-    """Fit `rule`. More `stages` share the decibels, so that gains can swing further."""
+def fitting(bands: Detectors, rule: GainRule, stages: int = 1, top_hz: float = np.inf) -> Fitting:
+    """Fit `rule`. More `stages` share the decibels, so that gains can swing further.
+
+    Errors matter little under the lowest band and over `top_hz`. Chasing them would spoil the rest.
+    """
     bank, centers_hz = bands.bank, bands.centers_hz
     weights = shaping.fit(bank, lambda freqs_hz: rule(freqs_hz, REFERENCE_DB_SPL) / stages)
-    points_hz = shaping.fitting_hz(bank, _UPDATE_POINTS_PER_RESONATOR, octaves_below=2)
-    bumps = [Curve(centers_hz, row / stages).at for row in np.eye(len(centers_hz))]
-    gains_db = np.array([rule(centers_hz, level) for level in range(MAX_LEVEL_DB_SPL + 1)])
-    # Errors under the lowest band matter little, and chasing them would spoil the bands above.
-    weight = np.where(points_hz < _BANDS_HZ[0], _RUMBLE_WEIGHT, 1.0)
+    points_hz, to_logs = _update_points(bank.sample_rate)
+    levels = np.arange(MAX_LEVEL_DB_SPL + 1.0)[:, None]
+    gains_db = np.broadcast_to(rule(centers_hz, levels), (len(levels), len(centers_hz)))
+    weight = np.select([points_hz < _BANDS_HZ[0], points_hz > top_hz], _OUTER_WEIGHTS, 1.0)
     solver = shaping.solver(bank, points_hz, shaping.response(bank, weights, points_hz) / weight)
     return Fitting(
         stages=stages,
         weights=weights,
         gains_db=gains_db,
         reference_db=gains_db[REFERENCE_DB_SPL],
-        to_logs=np.array(
-            [shaping.log_minimum_phase(b, points_hz, bank.sample_rate) for b in bumps]
-        ),
+        to_logs=to_logs / stages,
         to_weights=(solver * np.tile(weight, 2)).T,
+    )
+
+
+@functools.lru_cache(maxsize=16)
+def _update_points(sample_rate: int) -> tuple[Reals, Complexes]:
+    """Where a change of gains is fitted, and the log response there to 1 dB more in each band."""
+    bank, centers_hz, *_ = detectors(sample_rate)
+    points_hz = shaping.fitting_hz(bank, _UPDATE_POINTS_PER_RESONATOR, octaves_below=2)
+    bumps = [Curve(centers_hz, row).at for row in np.eye(len(centers_hz))]
+    return points_hz, np.array(
+        [shaping.log_minimum_phase(b, points_hz, sample_rate) for b in bumps]
     )
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rtbank_kernels.native.compiler import inline
-from rtbank_kernels.native.kernel import pointer_to
+from rtbank_kernels.native.kernel import Samples, pointer_to
 from rtbank_kernels.native.memory import Array
 from rtbank_kernels.native.vector import fma, lanes, load, registers, splat, store
 
@@ -47,3 +47,15 @@ def decibels(power: float) -> float:
     z = (mantissa - 1) / (mantissa + 1)
     series = z * (1 + z * z * (1 / 3 + z * z * (1 / 5 + z * z * (1 / 7))))
     return float(10 * math.log10(2) * ((bits >> 52) - 1023) + 20 / math.log(10) * series)
+
+
+@inline
+def limit_slope(values_db: Samples, bands: int, db_per_band: float) -> None:
+    """Raise values until none is more than `db_per_band` under its neighbour."""
+    least_db = -np.inf
+    for band in range(bands):
+        values_db[band] = max(values_db[band], least_db)
+        least_db = values_db[band] - db_per_band
+    for band in range(bands - 2, -1, -1):
+        values_db[band] = max(values_db[band], least_db)
+        least_db = values_db[band] - db_per_band

@@ -1,53 +1,154 @@
-"""The gain rule of a multi-band compressor, for a `Shaper`.
+"""The gain rule of a multi-band compressor, for a `Shaper`. For each ear and band, in dB:
 
-level += share · (heard - level), in dB, with one share for a rise and one for a fall
-gain = table(level)
+    heard = the louder ear's, if they are linked
+    level += share · (heard - level), with one share for a rise and one for a fall
+    gain = table(level - speech offset) - expansion(level) - noise reduction
+    gain = min(gain, what keeps the output under its cap)
+
+Noise reduction works beside the compressor. Ahead of it, the compressor would undo part of it.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from rtbank_kernels.hearing.shaper import hop_frames
+from rtbank_kernels.hearing import cap, noise, talker
+from rtbank_kernels.hearing.arithmetic import limit_slope
+from rtbank_kernels.hearing.shaper import POWERS
 from rtbank_kernels.native import memory
-from rtbank_kernels.native.kernel import Kernel, Pointer, Samples
+from rtbank_kernels.native.compiler import inline
+from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, pointer_to
 from rtbank_kernels.native.memory import Array
 
 LEVELS, GAINS = range(2)
+MAX_EXPANSION_DB = 15.0
+
+_SPEECH_DB_PER_BAND = 1.5  # more would fill the gaps between a voice's harmonics
+
+
+class State(NamedTuple):
+    """What carries over from one rule to the next."""
+
+    readings: Array
+    """The `LEVELS` in dB SPL and the `GAINS` in dB, each (ears, bands)."""
+    peaks_db_spl: Array
+    talker: talker.State
+    noise: noise.State
+
+
+class Ear(NamedTuple):
+    """One ear's settings. The last axis of each array is the band."""
+
+    gains_db: Array
+    """At each level from 0 dB SPL, in steps of 1 dB."""
+    reference_db: Array
+    time_constants_s: Array
+    """Of a rising and of a falling level."""
+    floor_db_spl: float = 0.0
+    offsets_db: Array | None = None
+    """What the detectors read for average speech, less its level. None looks up their own."""
+    caps_db_spl: Array | None = None
 
 
 class _Arguments(NamedTuple):
     full_scale_db_spl: float
     shares: Array
-    """How much of a rise, and of a fall, a level follows in one hop."""
     tables_db: Array
+    floors_db_spl: Array
+    linked: bool
+    offsets_db: Array
+    talker: talker.Talker
+    reducer: noise.Reducer
+    caps: cap.Caps
     readings: Array
 
 
+def new_state(ears: int, bands: int) -> State:
+    """The state before any sound."""
+    own = memory.state((2, ears, bands)), memory.state((ears, bands))
+    return State(*own, talker.new_state(ears, bands), noise.new_state(ears, bands))
+
+
 def build(
-    gains_db: Array,
-    time_constants_s: Array,
+    ears: list[Ear],
+    linked: bool,
+    tracker: talker.Talker,
+    reducer: noise.Reducer,
     full_scale_db_spl: float,
-    sample_rate: int,
-    readings: Array,
+    hop_s: float,
+    state: State,
 ) -> Kernel:
-    """The rule for `gains_db`, (ears, levels from 0 dB SPL, bands). `readings` is its state."""
-    shares = -np.expm1(-hop_frames(sample_rate) / sample_rate / time_constants_s)
-    tables_db = np.concatenate([gains_db, gains_db[:, -1:]], axis=1).swapaxes(1, 2)
-    constants = memory.constant(shares), memory.constant(tables_db)
-    return Kernel(_compress, _Arguments(full_scale_db_spl, *constants, readings))
+    """The rule. Offsets and caps are given for all ears or for none."""
+    gains_db, references_db, constants_s, floors, offsets, caps = zip(*ears, strict=True)
+    offsets_db, caps_db_spl = (np.array([[]] if x[0] is None else x) for x in (offsets, caps))
+    tables_db = np.pad(gains_db, [(0, 0), (0, 1), (0, 0)], "edge").swapaxes(1, 2)
+    arguments = _Arguments(
+        full_scale_db_spl=full_scale_db_spl,
+        shares=memory.constant(-np.expm1(-hop_s / np.array(constants_s))),
+        tables_db=memory.constant(tables_db),
+        floors_db_spl=memory.constant(floors),
+        linked=linked and len(ears) == 2,
+        offsets_db=memory.constant(offsets_db),
+        talker=tracker,
+        reducer=reducer,
+        caps=cap.plan(caps_db_spl, np.array(references_db), hop_s, state.peaks_db_spl),
+        readings=state.readings,
+    )
+    return Kernel(_compress, arguments)
 
 
-def _compress(at: Pointer[_Arguments], heard: Samples, gains_db: Samples, ears: int) -> int:
-    full_scale_db_spl, shares, tables_db, readings = at[0]
+@inline
+def _link(pair: Samples, bands: int) -> None:
+    for band in range(bands):
+        pair[band] = pair[bands + band] = max(pair[band], pair[bands + band])
+
+
+@inline
+def _follow(levels: Samples, heard: Samples, shares: Samples, bands: int) -> None:
+    for band in range(bands):
+        step_db, rise, fall = heard[band] - levels[band], shares[band], shares[bands + band]
+        levels[band] += step_db * (fall if step_db < 0 else rise)
+
+
+@inline
+def _look_up(tables_db: Array, ear: int, levels: Samples, gains_db: Samples) -> None:
     _, bands, rows = tables_db.shape
+    for band in range(bands):
+        row = int(levels[band])
+        pair = pointer_to(tables_db, (ear * bands + band) * rows + row)
+        gains_db[band] = pair[0] + (levels[band] - row) * (pair[1] - pair[0])
+
+
+def _compress(at: Pointer[_Arguments], source: Samples, sink: Samples, ears: int) -> int:
+    rule = at[0]
+    _, bands, rows = rule.tables_db.shape
+    top_db_spl, plane = rows - 2.0, ears * bands
+    if rule.linked:
+        _link(source, bands)
+        _link(pointer_to(source, POWERS * plane), bands)
+    for index in range(plane):
+        source[index] = min(max(source[index] + rule.full_scale_db_spl, 0.0), top_db_spl)
     for ear in range(ears):
+        heard, gains_db = pointer_to(source, ear * bands), pointer_to(sink, ear * bands)
+        powers, levels = pointer_to(heard, POWERS * plane), pointer_to(rule.readings, ear * bands)
+        _follow(levels, heard, pointer_to(rule.shares, 2 * ear * bands), bands)
+        table_levels = levels
+        if rule.offsets_db.size:
+            talker.follow(rule.talker, ear, powers)
+            table_levels = gains_db  # each is read before its gain replaces it
+            for band in range(bands):
+                deviation_db = rule.talker.state.bands[ear, talker.DEVIATION_DB, band]
+                overall_db_spl = levels[band] - rule.offsets_db[ear, band] - deviation_db
+                table_levels[band] = min(max(overall_db_spl, 0.0), top_db_spl)
+            limit_slope(table_levels, bands, _SPEECH_DB_PER_BAND)
+        _look_up(rule.tables_db, ear, table_levels, gains_db)
+        floor_db_spl = rule.floors_db_spl[ear]
         for band in range(bands):
-            heard_db = min(max(heard[ear * bands + band] + full_scale_db_spl, 0.0), rows - 2)
-            step_db = heard_db - readings[LEVELS, ear, band]
-            level = readings[LEVELS, ear, band] + step_db * shares[ear, int(step_db < 0), band]
-            row = int(level)
-            below, above = tables_db[ear, band, row], tables_db[ear, band, row + 1]
-            gain_db = gains_db[ear * bands + band] = below + (level - row) * (above - below)
-            readings[LEVELS, ear, band], readings[GAINS, ear, band] = level, gain_db
+            gains_db[band] -= min(max(floor_db_spl - levels[band], 0.0), MAX_EXPANSION_DB)
+        noise.reduce(rule.reducer, ear, powers, gains_db)
+        if rule.caps.levels_db_spl.size:
+            cap.apply(rule.caps, ear, heard, powers, gains_db)
+    published = pointer_to(rule.readings, GAINS * plane)
+    for index in range(plane):
+        published[index] = sink[index]
     return ears

@@ -1,7 +1,7 @@
 """`rtbank aid`: the hearing-aid chain for a file or a device."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from typer import BadParameter, Option
 
@@ -12,11 +12,8 @@ from rtbank.io.encoders import choose_format
 from rtbank.io.outputs import check_output
 from rtbank.io.pipes import rereadable
 from rtbank.loading import DEFAULT_SAMPLE_RATE
-from rtbank.text import counted, printable, short_hz
+from rtbank.text import counted, printable
 from rtbank_designs.support import checks
-
-if TYPE_CHECKING:
-    from rtbank.hearing.audiogram import Audiogram
 
 _FADE_IN_S = 2.0
 
@@ -34,13 +31,22 @@ def command(
     destination: playback.Destination = None,
     audiogram: Annotated[
         str | None,
-        _option("--audiogram -a", "A", "N1-N7, S1-S3, 250:20,1k:35,4k:60, or a CSV or JSON file."),
+        _option(
+            "--audiogram -a",
+            "A",
+            "N1-N7, S1-S3, 250:20,1k:35,4k:60, or a file: CSV, JSON, Apple Health or Noah.",
+        ),
     ] = None,
     listener: Annotated[
-        str | None, _option("--listener", "ID", "Which listener of a Clarity JSON file.")
+        str | None, _option("--listener", "ID", "Which listener, from a file of several.")
     ] = None,
     prescription: Annotated[
-        str, _option("--prescription -p", "P", "nal-r, nal-rp, camfit, fig6, or a CSV of gains.")
+        str,
+        _option(
+            "--prescription -p",
+            "P",
+            "nal-r, nal-rp, camfit, fig6, camfit-compressive, or a CSV of gains.",
+        ),
     ] = "nal-r",
     ears: Annotated[
         Literal["left", "right", "both"] | None,
@@ -73,6 +79,22 @@ def command(
             "Expand under this: 25 if compressive, else 0 (off).",
         ),
     ] = None,
+    levels: Annotated[
+        Literal["tone", "speech"] | None,
+        typed.choice(
+            ["tone", "speech"],
+            "--levels",
+            help="What the prescription's input levels are of: tone, unless it is for speech.",
+        ),
+    ] = None,
+    max_output: Annotated[
+        str | None,
+        _option("--max-output", "DB_SPL", "Cap each band's output: 100, or 250:95,4k:105."),
+    ] = None,
+    linked: Annotated[bool, Option("--linked", help="Both ears follow the louder one.")] = False,
+    noise_reduction_db: Annotated[
+        float, _number(parsing.DB, "--noise-reduction", "DB", "Turn steady noise down; try 12.")
+    ] = 0.0,
     simulate_loss: Annotated[
         bool, Option("--simulate-loss", help="Hear the result through the listener's loss.")
     ] = False,
@@ -94,15 +116,20 @@ def command(
     This is a demonstration and research tool, not a medical device.
 
     \b
-    rtbank aid in.wav out.wav --audiogram N3 --prescription fig6
+    rtbank aid in.wav out.wav --audiogram N3 --prescription fig6 --levels speech
     rtbank aid in.wav unaided.wav --audiogram 250:20,1k:35,4k:60 --simulate-loss --bypass
     rtbank aid --audiogram mine.csv --plot fitting.png
     rtbank aid --live --audiogram "left=N2 right=N3"
     """
-    from rtbank.hearing import staging
-    from rtbank.hearing.aid import ATTACK_RANGE_MS, NOISE_FLOOR_RANGE_DB_SPL, RELEASE_RANGE_MS
+    from rtbank.hearing import aid, staging
     from rtbank.hearing.ears import CEILING_RANGE_DBFS
-    from rtbank.hearing.setup import VOLUME_RANGE_DB, Setup, read_audiogram, read_prescription
+    from rtbank.hearing.setup import (
+        VOLUME_RANGE_DB,
+        Setup,
+        read_audiogram,
+        read_max_output,
+        read_prescription,
+    )
 
     playback.check_usage(source, destination, live, plot)
     if input_db_spl is not None and (live or calibration is not None):
@@ -111,9 +138,10 @@ def command(
         ("--input-level", input_db_spl, 0, 140),
         ("--volume", volume_db, *VOLUME_RANGE_DB),
         ("--ceiling", ceiling_dbfs, *CEILING_RANGE_DBFS),
-        ("--attack", attack_ms, *ATTACK_RANGE_MS),
-        ("--release", release_ms, *RELEASE_RANGE_MS),
-        ("--noise-floor", floor_db_spl, *NOISE_FLOOR_RANGE_DB_SPL),
+        ("--attack", attack_ms, *aid.ATTACK_RANGE_MS),
+        ("--release", release_ms, *aid.RELEASE_RANGE_MS),
+        ("--noise-floor", floor_db_spl, *aid.NOISE_FLOOR_RANGE_DB_SPL),
+        ("--noise-reduction", noise_reduction_db, *aid.NOISE_REDUCTION_RANGE_DB),
     ]:
         if value is not None:
             checks.number(name, value, low, high)
@@ -126,6 +154,10 @@ def command(
         "attack_ms": attack_ms,
         "release_ms": release_ms,
         "noise_floor_db_spl": floor_db_spl,
+        "levels": levels,
+        "max_output_db_spl": None if max_output is None else read_max_output(max_output),
+        "linked": linked,
+        "noise_reduction_db": noise_reduction_db,
     }
     setup = Setup(thresholds, rule, ceiling_dbfs, dynamics, simulate_loss, bypass)
     inputs = [name for name in (source, audiogram, prescription, calibration) if name]
@@ -134,16 +166,16 @@ def command(
     if destination is not None:
         choose_format(destination, subtype)
         check_output(destination, force=force, inputs=inputs)
-    if thresholds:
-        _describe(thresholds)
+    for line in setup.describe():
+        terminal.note(line)
 
     title = printable(" for ".join(Path(name).name for name in (prescription, audiogram) if name))
     choice = run_device.device_choice(device, output_device)
     if source is not None and destination is not None:
         with rereadable(source) as path:
-            levels = input_db_spl, scale_db_spl, volume_db
+            scales = input_db_spl, scale_db_spl, volume_db
             with terminal.progress_bar("measuring the levels") as update:
-                rig = staging.rig_for_file(setup, path, ears, *levels, terminal.note, update)
+                rig = staging.rig_for_file(setup, path, ears, *scales, terminal.note, update)
             run_file.process(
                 lambda *_: rig.processor, path, destination, subtype=subtype, force=force
             )
@@ -153,18 +185,19 @@ def command(
         run_device.check_duration(duration_s)
         if channels == 2 and ears in ("left", "right"):
             raise BadParameter(f"--ears {ears} is for one input channel")
-        rate = run_device.device_sample_rate(
-            choice, channels, 1 if ears in ("left", "right") else 2
-        )
+        rate = run_device.device_sample_rate(choice, channels, 1)
         rig = staging.rig_for_device(
             setup, rate, channels, ears, scale_db_spl, volume_db, terminal.note
         )
+        playback.check_ears(rig.processor, choice)
     else:
         rig = setup.rig(DEFAULT_SAMPLE_RATE, 1, ears, staging.LIVE_FULL_SCALE_DB_SPL)
     if plot:
         from rtbank.plots.hearing import fitting_figure
 
-        plots.save(fitting_figure(rig.aid, title[:100]), plot)
+        figure = fitting_figure(rig.aid, title[:100])
+        plots.check_path(plot, force=force)  # it may have appeared meanwhile
+        plots.save(figure, plot)
     if live:
         from rtbank.view.aid_controls import AidControls
 
@@ -173,11 +206,3 @@ def command(
         controls = AidControls(rig, title + ", through the loss" * simulate_loss)
         stream = {"device": choice, "block_size": block_size, "latency": latency}
         playback.session(rig.processor, controls, duration_s, fade_in_s=_FADE_IN_S, **stream)
-
-
-def _describe(audiogram: "Audiogram") -> None:
-    """Echo the thresholds, so that a misread file cannot go unnoticed."""
-    ears = {"left ear": audiogram.left, "right ear": audiogram.right}
-    for name, curve in ears.items() if audiogram.per_ear else [("either ear", audiogram.left)]:
-        points = ",".join(f"{short_hz(freq)}:{level:g}" for freq, level in (curve or {}).items())
-        terminal.note(f"{name}: {points} dB HL" if curve else f"{name}: no thresholds, so no gain")

@@ -9,6 +9,7 @@ import pytest
 import soundfile
 
 import rtbank
+from rtbank.hearing.probe import speech_like
 from rtbank.plots.hearing import fitting_figure
 from tests.support.commands import run, succeed
 from tests.support.files import names_in, piped, write
@@ -131,6 +132,55 @@ def test_a_plot_needs_no_audio_and_its_title_stays_text():
     assert r"nal-r for $\oops$ &lt;b&gt;.json" in Path("fit.svg").read_text().replace(r"\$", "$")
 
 
+def test_the_speech_plot_shows_the_aided_spectrum_on_its_targets():
+    audiogram = rtbank.Audiogram.parse("250:35,1k:40,4k:60,8k:NR")
+    aid = rtbank.HearingAid(audiogram, "fig6", levels="speech", noise_reduction_db=12)
+    lines = fitting_figure(aid, "title").axes[1].lines
+    at_1k = [np.interp(1000, *line.get_data()) for line in lines[:6]]
+    assert at_1k[1::2] == pytest.approx(np.array([50, 65, 80]) - 16.3 + [16.8, 12, 6])
+    for aided, target in zip(lines[0:6:2], lines[1:6:2], strict=True):
+        assert aided.get_ydata()[2:17] == pytest.approx(target.get_ydata()[2:], abs=3)
+    drawn = {line.get_label(): dict(line.get_xydata()) for line in lines}
+    assert drawn["threshold"] == pytest.approx({250: 46.4, 1000: 42.4, 4000: 54.6})
+    assert list(drawn["no response"]) == [8000]
+    assert aid.settings.noise_reduction_db == 12
+
+
+def test_the_features_reach_the_aid_and_the_levels_are_named():
+    x = np.outer(speech_like(48_000)[:48_000], [0.03, 0.01])
+    options = "-p fig6 --levels speech --max-output 500:80,4k:90 --linked --noise-reduction 9dB"
+    files = write("two.wav", x), "out.wav", "--subtype", "FLOAT"
+    said = succeed("aid", *files, "-a", "N4", "--calibration", 120, *options.split()).stderr
+    assert "levels are the overall level of speech" in said
+    features = {"max_output_db_spl": {500: 80, 4000: 90}, "linked": True, "noise_reduction_db": 9}
+    aid = rtbank.HearingAid(
+        rtbank.Audiogram.standard("N4"), "fig6", channels=2, levels="speech", **features
+    )
+    np.testing.assert_allclose(soundfile.read("out.wav")[0][:-48], aid.process(x)[48:], atol=1e-5)
+    assert "those of a steady tone" in succeed("aid", "tone.wav", "plain.wav", "-a", "N3").stderr
+
+
+def test_what_is_said_of_each_ear_is_true():
+    Path("gains.csv").write_text("Ear,Input,250,1000\nRight,50,15,25\nRight,80,5,10\n")
+    assert tone_gains_db("-p", "gains.csv", "--ears", "both") == pytest.approx([0, 17.5], abs=0.7)
+    said = succeed("aid", "-p", "gains.csv", "--plot", "one.svg").stderr
+    assert "left ear: no gains" in said
+    assert "right ear, gain at 50 dB SPL: 250:15,1k:25 dB" in said
+    for rule, unaided in [(FIXTURES / "gains.csv", False), ("fig6", True)]:
+        options = "-a", "right=N3", "-p", rule, "--ears", "both"
+        assert (abs(tone_gains_db(*options)[0]) < 0.1) == unaided
+        said = succeed("aid", "tone.wav", "out.wav", "--force", *options).stderr
+        assert ("left ear: no thresholds, so no gain" in said) == unaided
+
+
+def test_what_a_reader_skipped_is_said():
+    Path("ears.csv").write_text("Hz,Right air,Right bone\n500,40,10\n2000,50,15\n")
+    notes = rtbank.Audiogram.load("ears.csv").notes
+    said = succeed("aid", "tone.wav", "out.wav", "-a", "ears.csv").stderr
+    assert notes
+    assert all(note in said for note in notes)
+
+
 def test_help_says_once_that_it_is_no_medical_device():
     assert " ".join(succeed("aid", "--help").stdout.split()).count("not a medical device") == 1
 
@@ -148,6 +198,10 @@ def test_help_says_once_that_it_is_no_medical_device():
         ("tone.wav out.wav -a N3 --listener L1", "--listener needs a file"),
         ("tone.wav out.wav -a N3 -p nal-nl2", "nal-r, nal-rp, camfit, fig6"),
         ("tone.wav out.wav -a N3 --attack 0", "--attack is 0"),
+        ("tone.wav out.wav -a N3 --max-output 20", "--max-output is 20"),
+        ("tone.wav out.wav -a N3 --max-output 1k:loud", "HZ=DB"),
+        ("tone.wav out.wav -a N3 --noise-reduction -12", "0 to 24"),
+        ("tone.wav out.wav -a N3 --levels music", "'tone', 'speech'"),
         ("tone.wav out.wav -a N3 --volume nan", "--volume is nan"),
         ("tone.wav out.wav -a N3 --ceiling 3", "--ceiling is 3"),
         ("tone.wav out.wav -a N3 --input-level 70 --calibration 100", "cannot be used with"),
