@@ -1,0 +1,84 @@
+"""`rtbank studio`."""
+
+import threading
+import webbrowser
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from rtbank import parsing
+from rtbank.band_names import require_mergeable
+from rtbank.calibration import full_scale_db_spl
+from rtbank.cli import options, run_device, startup, terminal, typed
+from rtbank.io.pipes import rereadable
+from rtbank.io.reader import STANDARD_INPUT
+from rtbank.loading import DEFAULT_PRESET, load, preset_name, presets
+from rtbank_designs.base import BankDesign
+from rtbank_designs.support import checks
+
+_FIRST_AUDIOGRAM = "N2"
+
+
+def command(
+    file: Annotated[
+        str | None, Argument(metavar="[FILE]", help="A recording to start with.")
+    ] = None,
+    port: Annotated[int, typed.whole("--port", help="Where to serve; 0 for any free port.")] = 0,
+    no_browser: Annotated[
+        bool, Option("--no-browser", help="Only print the page's address.")
+    ] = False,
+    bank: options.Bank = DEFAULT_PRESET,
+    audiogram: Annotated[
+        str,
+        Option("--audiogram", "-a", metavar="A", help="N1-N7, S1-S3, 250:20,4k:60, or a file."),
+    ] = _FIRST_AUDIOGRAM,
+    listener: Annotated[
+        str | None, Option("--listener", metavar="ID", help="Whose, in a file of several.")
+    ] = None,
+    device: options.Device = None,
+    output_device: options.OutputDevice = None,
+    block_size: options.BlockSize = run_device.DEFAULT_BLOCK_SIZE,
+    calibration: options.Calibration = None,
+) -> None:
+    """Open the analyser and the hearing aid in a browser. Ctrl-C ends it.
+
+    It needs no file and no device. The device options and --calibration are for the microphone.
+    """
+    from rtbank.hearing.audiogram import STANDARDS
+    from rtbank.hearing.setup import read_audiogram
+    from rtbank.studio.control import Control
+    from rtbank.studio.microphone import DeviceOptions
+    from rtbank.studio.server import serving
+    from rtbank.studio.session import Session
+    from rtbank.studio.settings import Settings
+
+    checks.integer("--port", port, 0, 65_535)
+    checks.integer("--block-size", block_size, 0, 65_536)
+    require_mergeable(load(bank))
+    settings = Settings(read_audiogram(audiogram, listener), bank=preset_name(bank) or bank)
+    banks = [name for name in presets() if isinstance(load(name), BankDesign)]
+    banks.sort(key=lambda name: load(name).family != load(DEFAULT_PRESET).family)
+    microphone = DeviceOptions(
+        run_device.device_choice(device, output_device),
+        block_size,
+        full_scale_db_spl(parsing.calibration(calibration)),
+    )
+    session = Session(list(dict.fromkeys([*banks, settings.bank])), microphone)
+    if audiogram.strip().upper() not in STANDARDS:
+        session.own_audiogram = Path(audiogram).name, settings.audiogram
+    with ExitStack() as stack:
+        if file is not None:
+            name = "standard input" if file == STANDARD_INPUT else Path(file).name
+            session.recording = session.open(stack.enter_context(rereadable(file)), name)
+        stack.enter_context(startup.native_messages_hidden())
+        stack.enter_context(suppress(KeyboardInterrupt))
+        control = Control(session)
+        server = stack.enter_context(serving(control, port))
+        print(server.url, flush=True)
+        terminal.note("open that address in a browser on this computer. Ctrl-C ends the studio")
+        if not no_browser:  # a browser in the terminal would not return
+            threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()
+        session.start(settings)
+        control.run(server.publish)

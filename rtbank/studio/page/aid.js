@@ -1,0 +1,119 @@
+// The hearing aid's view: both ears' charts, and a line that says what is being heard.
+
+import { Audiogram } from "./audiogram.js";
+import { find, setText } from "./dom.js";
+import { Gains } from "./gains.js";
+
+/** @import {Link} from "./link.js" */
+/** @import {Ear, Reading, State, Threshold} from "./protocol.js" */
+
+/** @type {Ear[]} */
+const EARS = ["left", "right"];
+
+export class Aid {
+  #link;
+  #bothEars = find("#both-ears", HTMLInputElement);
+  #ears = EARS.map((ear) => ({
+    ear,
+    audiogram: new Audiogram(find(`#${ear}-ear .audiogram`, SVGSVGElement), ear, (freqHz, to) =>
+      this.#move(ear, freqHz, to),
+    ),
+    gains: new Gains(find(`#${ear}-ear .gain`, SVGSVGElement)),
+  }));
+  /** @type {State | undefined} */
+  #state;
+  /** @type {Reading | undefined} */
+  #reading;
+  #limitedSamples = Infinity;
+
+  /** @param {Link} link */
+  constructor(link) {
+    this.#link = link;
+    new ResizeObserver(() => this.#layOut()).observe(find(".ears", HTMLElement));
+  }
+
+  /** @param {State} state */
+  show(state) {
+    const { ears, settings } = state;
+    const before = this.#state;
+    this.#state = state;
+    // An audiogram that arrives with unlike ears is edited an ear at a time.
+    const isNew =
+      !before || (settings.audiogram && settings.audiogram !== before.settings.audiogram);
+    if (isNew && String(ears.left.points) !== String(ears.right.points)) {
+      this.#bothEars.checked = false;
+    }
+    find("#aid", HTMLElement).classList.toggle("with-aid", settings.hear === "aided");
+    for (const { ear, audiogram } of this.#ears) {
+      const { points, targets } = ears[ear];
+      if (!this.#link.busy) audiogram.show(points);
+      setText(`#${ear}-ear h2 span`, points.length ? "hearing level, dB HL" : "no thresholds");
+      const levels = targets.length > 1 ? ", for 50, 65 and 80 dB SPL in" : "";
+      setText(`#${ear}-ear h3 span`, `dB${levels}`);
+    }
+    this.#layOut();
+  }
+
+  /** @param {Reading} reading */
+  take(reading) {
+    this.#reading = reading;
+  }
+
+  draw() {
+    if (!this.#state || !this.#reading) return;
+    const centersHz = this.#state.aid_centers_hz;
+    for (const { ear, audiogram, gains } of this.#ears) {
+      const now = this.#reading.ears[ear];
+      if (now.gains_db.length !== centersHz.length) return; // it is of the source before
+      audiogram.draw(centersHz, now);
+      gains.draw(centersHz, now.gains_db);
+    }
+  }
+
+  tell() {
+    if (!this.#state || !this.#reading) return;
+    const { settings, turned_down_db } = this.#state;
+    const aided = settings.through_loss
+      ? "What this listener hears with the aid"
+      : "What the aid puts out";
+    const heard = { original: "The sound as it is", loss: "What this listener hears unaided" };
+    const limiting = this.#reading.limited_samples > this.#limitedSamples;
+    this.#limitedSamples = this.#reading.limited_samples;
+    const parts = [
+      heard[/** @type {keyof heard} */ (settings.hear)] ?? aided,
+      turned_down_db ? `, turned down ${turned_down_db} dB for safety.` : ".",
+      settings.sound ? (limiting ? " Limiting." : "") : " Press Play.",
+    ];
+    setText("#hearing", parts.join(""));
+    find("#hearing", HTMLElement).classList.toggle("warning", turned_down_db > 0);
+  }
+
+  /** Both ears get the same axes: 125 Hz to 8 kHz, or as far as the thresholds go. */
+  #layOut() {
+    if (!this.#state) return;
+    const { ears, target_hz } = this.#state;
+    const tested = EARS.flatMap((ear) =>
+      ears[ear].points.map(([freqHz]) => Math.log2(freqHz / 1000)),
+    );
+    const octaves = [
+      Math.floor(Math.min(-3, ...tested) + 0.3),
+      Math.ceil(Math.max(3, ...tested) - 0.3),
+    ];
+    const gainsDb = EARS.flatMap((ear) => ears[ear].targets.flatMap(({ gains_db }) => gains_db));
+    const topDb = 20 * Math.ceil(Math.max(40, ...gainsDb) / 20);
+    for (const { ear, audiogram, gains } of this.#ears) {
+      audiogram.layOut(octaves);
+      gains.show(octaves, topDb, target_hz, ears[ear].targets);
+    }
+    this.draw();
+  }
+
+  /** @param {Ear} moved @param {number} freqHz @param {Threshold} threshold */
+  #move(moved, freqHz, threshold) {
+    const following = this.#ears.filter(({ ear }) => ear === moved || this.#bothEars.checked);
+    for (const { audiogram } of following) audiogram.move(freqHz, threshold);
+    const ears = following.map(({ ear }) => ear);
+    const message = { type: "threshold", ears, freq_hz: freqHz, level_db_hl: threshold };
+    this.#link.request(message, `${ears} ${freqHz}`);
+  }
+}

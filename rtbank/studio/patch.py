@@ -1,0 +1,170 @@
+"""The studio's processors in series, and how they change without a click or a jump in level.
+
+source ─ meter ─ solo, input gain ─ aid ─ loss, limiter ─ volume, limiter
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from rtbank import equalizer
+from rtbank.bank import Bank
+from rtbank.chain import Chain
+from rtbank.hearing import staging
+from rtbank.hearing.audiogram import Audiogram
+from rtbank.hearing.setup import Rig, Setup
+from rtbank.meter import Meter
+from rtbank.metering.traces import Traces
+from rtbank.studio import fader
+from rtbank.studio.settings import EARS, START_VOLUME_DB, Settings
+from rtbank.studio.source import Source
+from rtbank_designs.base import Design
+
+METRICS = ("LAeq", "LCeq", "LZeq", "LAFmax", "LCpeak", "LAF10", "LAF50", "LAF90")
+CEILING_DBFS = -1.0
+OUTPUT_FULL_SCALE_DB_SPL = 100.0
+"""At the first volume, so that a recording starts at -35 dBFS. A microphone has unity gain."""
+MOST_GAIN_DB = 30.0
+"""What an aid may add to a recording at the level of conversation, before it is turned down."""
+RISE_DB_PER_S = 30.0
+
+_FADE_IN_DB = 24.0
+_SMALL_STEP_DB = 10.0
+_NO_CEILING_DBFS = 200.0
+_LOUD_LEVELS_DB_SPL = (65, 80, 95)
+
+
+class Patch:
+    """The processors for one source and one bank. Make it, `start` it, then `apply` changes."""
+
+    def __init__(self, source: Source, design: Design, settings: Settings) -> None:
+        self.source, self.settings = source, settings
+        rate, channels, scale_db_spl = source.sample_rate, source.channels, source.full_scale_db_spl
+        self.meter = Meter(
+            design,
+            channels=channels,
+            full_scale_db_spl=scale_db_spl if source.calibrated else None,
+            metrics=METRICS,
+        )
+        self.traces = Traces(design.band_count)
+        self._monitor = Bank(design, "float32", channels=channels)
+        self._monitor.solo([])
+        self._input = fader.Fader(self._monitor, _NO_CEILING_DBFS)
+        self.rig = _setup(settings).rig(rate, channels, "both", scale_db_spl)
+        self._output = fader.Fader(self.rig.processor, CEILING_DBFS)
+        self._chain = Chain(self.meter, self._input, self._output)
+        self._volume_db = -math.inf
+        self.turned_down_db = 0.0
+        """How far the aid's output is lowered to keep it safe."""
+        self._route(settings)
+        self._chain.process(np.zeros((0, channels)))  # compiles, while another patch may still run
+
+    def start(self) -> None:
+        """Run on the source. If the sound is on, it fades in."""
+        self._set_volume_db(-math.inf)
+        self.source.start(self._chain)
+
+    def stop(self) -> None:
+        """Fade out, and let go of the source."""
+        self._fade_out()
+        self.source.stop()
+
+    def apply(self, settings: Settings) -> None:
+        """Change anything but the bank."""
+        before = self.settings
+        if _is_jump(before, settings) and self._volume_db > -math.inf:
+            with self._silenced(max(settings.input_gain_db - before.input_gain_db, 0)):
+                self._change(before, settings)
+        else:
+            self._change(before, settings)
+        self.settings = settings
+        self.follow_volume(0)
+        if before.sound and not settings.sound:
+            self._fade_out()
+
+    def follow_volume(self, elapsed_s: float) -> None:
+        """Go towards the volume that is set: down at once, and up slowly."""
+        wanted_db = self.settings.volume_db if self.settings.sound else -math.inf
+        from_db = self._volume_db if self._volume_db > -math.inf else wanted_db - _FADE_IN_DB
+        if wanted_db != self._volume_db:
+            self._set_volume_db(min(wanted_db, from_db + RISE_DB_PER_S * elapsed_s))
+
+    def restart(self) -> None:
+        """Start the metrics and the held peaks again."""
+        self.meter.restart()
+        self.traces.drop_peaks()
+
+    def _change(self, before: Settings, settings: Settings) -> None:
+        if _setup(before) != _setup(settings):
+            self.rig.refit(_setup(settings))
+        if before._replace(volume_db=settings.volume_db) != settings:
+            self._route(settings)
+        meanings = [(s.groups, s.weighting, s.channel) for s in (before, settings)]
+        if meanings[0] != meanings[1]:
+            self.traces.drop_peaks()
+
+    def _route(self, settings: Settings) -> None:
+        rig, source = self.rig, self.source
+        self.turned_down_db = self._excess_gain_db(settings) if settings.with_aid else 0.0
+        trim_db = 0 if source.is_live else source.full_scale_db_spl - OUTPUT_FULL_SCALE_DB_SPL
+        rig.set_volume_db(trim_db - self.turned_down_db)
+        rig.aid.set_bypass(not settings.with_aid)
+        rig.last.set_bypass(not settings.with_loss)
+
+        self.meter.set_weighting(settings.weighting, settings.time_weighting)
+        if settings.groups != self.meter.groups:
+            self.meter.merge(settings.groups)
+            self._monitor.merge(settings.groups)
+        solo = settings.solo if settings.view == "analyser" else None
+        self._monitor.solo([] if solo is None else [solo])
+        has_gain = settings.view == "aid" and not source.is_live
+        self._input.set_gain_db(settings.input_gain_db * has_gain, bypass=solo is None)
+
+    def _excess_gain_db(self, settings: Settings) -> float:
+        aid = self.rig.aid
+        heard = self.rig if settings.with_loss else Rig(aid, aid, aid, 0.0)
+        if self.source.is_live:
+            return -staging.safe_volume_db(heard)
+        return -staging.safe_volume_db(heard, MOST_GAIN_DB, _LOUD_LEVELS_DB_SPL)
+
+    @contextmanager
+    def _silenced(self, lower_by_db: float) -> Iterator[None]:
+        """Two stages that glide in opposite ways are, halfway, far louder than at either end."""
+        volume_db = self._volume_db
+        self._fade_out()
+        yield
+        self.source.advance(equalizer.GLIDE_S)
+        self._set_volume_db(volume_db - lower_by_db)
+
+    def _fade_out(self) -> None:
+        self._set_volume_db(-math.inf)
+        for _ in range(2):  # a glide that is under way ends first
+            self.source.advance(fader.GLIDE_S)
+
+    def _set_volume_db(self, volume_db: float) -> None:
+        self._volume_db = volume_db
+        self._output.set_gain_db(volume_db - START_VOLUME_DB)
+
+
+def _setup(settings: Settings) -> Setup:
+    fitting = settings.audiogram, settings.prescription
+    return Setup(*fitting, CEILING_DBFS, settings.features, simulate_loss=True, bypass=False)
+
+
+def _is_jump(before: Settings, after: Settings) -> bool:
+    paths = [(s.with_aid, s.with_loss, s.prescription, s.input_gain_db) for s in (before, after)]
+    return paths[0] != paths[1] or not _is_near(before.audiogram, after.audiogram)
+
+
+def _is_near(before: Audiogram, after: Audiogram) -> bool:
+    for old, new in ((getattr(before, ear), getattr(after, ear)) for ear in EARS):
+        if old != new and not (
+            old
+            and new
+            and (list(old), old.no_response_hz) == (list(new), new.no_response_hz)
+            and all(abs(new[freq] - level) <= _SMALL_STEP_DB for freq, level in old.items())
+        ):
+            return False
+    return True

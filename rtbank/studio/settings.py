@@ -1,0 +1,127 @@
+"""All that a page can set, and the checks on what it sends."""
+
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+from rtbank.hearing.aid import MAX_OUTPUT_RANGE_DB_SPL, NOISE_REDUCTION_RANGE_DB
+from rtbank.hearing.audiogram import Audiogram, Thresholds
+from rtbank.hearing.prescriptions import PRESCRIPTIONS, Levels
+from rtbank.loading import DEFAULT_PRESET
+from rtbank_designs.groups import Groups
+from rtbank_designs.standards.weighting import FREQUENCY_WEIGHTINGS, TIME_CONSTANTS_S
+from rtbank_designs.support import checks
+
+VOLUME_RANGE_DB = (-50.0, 0.0)
+START_VOLUME_DB = -20.0
+INPUT_GAIN_RANGE_DB = (-15.0, 15.0)
+EARS = ("left", "right")
+
+
+class Settings(NamedTuple):
+    """They change together or not at all."""
+
+    audiogram: Audiogram
+    view: str = "analyser"
+    sound: bool = False
+    volume_db: float = START_VOLUME_DB
+
+    bank: str = DEFAULT_PRESET
+    weighting: str = "Z"
+    time_weighting: str = "fast"
+    channel: int = 0
+    groups: Groups = ()
+    solo: int | None = None
+    """A position in `groups`."""
+
+    hear: str = "aided"
+    through_loss: bool = True
+    """Whether "aided" is heard as the listener would hear it, or as the aid puts it out."""
+    input_gain_db: float = 0.0
+    prescription: str = "nal-r"
+    levels: Levels = "speech"
+    linked: bool = False
+    noise_reduction_db: float = 0.0
+    max_output_db_spl: float | None = None
+
+    @property
+    def with_aid(self) -> bool:
+        """Whether the aid is in the path of the sound."""
+        return self.view == "aid" and self.hear == "aided"
+
+    @property
+    def with_loss(self) -> bool:
+        """Whether the simulated loss is."""
+        return self.view == "aid" and (self.hear == "loss" or (self.with_aid and self.through_loss))
+
+    @property
+    def features(self) -> dict[str, Any]:
+        """Keywords of `HearingAid`."""
+        names = "levels", "linked", "noise_reduction_db", "max_output_db_spl"
+        return {name: getattr(self, name) for name in names}
+
+
+def flag(name: str, value: object) -> bool:
+    """True or false, and no number in their place."""
+    if not isinstance(value, bool):
+        raise checks.refuse(name, value, "true or false")
+    return value
+
+
+def changed(settings: Settings, changes: object, banks: Collection[str], channels: int) -> Settings:
+    """`settings` with the plain values of a page's controls."""
+    rules: dict[str, Callable[[str, Any], Any]] = {
+        **_RULES,
+        "bank": _one_of(banks),
+        "channel": partial(checks.integer, low=0, high=channels - 1),
+    }
+    if not isinstance(changes, Mapping):
+        raise checks.refuse("changes", changes, "an object of settings")
+    for name in changes:
+        checks.choice("a setting", name, rules)
+    return settings._replace(**{name: rules[name](name, value) for name, value in changes.items()})
+
+
+def points_of(ear: Thresholds | None) -> dict[float, float | str]:
+    """An ear's thresholds as `Audiogram` takes them."""
+    unheard = dict.fromkeys(ear.no_response_hz, "NR") if ear else {}
+    return {**(ear or {}), **unheard}
+
+
+def with_threshold(audiogram: Audiogram, ears: Any, freq_hz: Any, level_db_hl: Any) -> Audiogram:
+    """`audiogram` with one of its points moved, in either ear or both."""
+    checks.choice("ears", ears, [["left"], ["right"], list(EARS)])
+    points = {ear: points_of(getattr(audiogram, ear)) for ear in EARS}
+    checks.choice("freq_hz", freq_hz, sorted({freq for ear in ears for freq in points[ear]}))
+    for ear in ears:
+        if freq_hz in points[ear]:
+            points[ear][freq_hz] = level_db_hl
+    return Audiogram(left=points["left"] or None, right=points["right"] or None)
+
+
+def _one_of(allowed: Collection[str]) -> Callable[[str, Any], Any]:
+    return partial(checks.choice, allowed=allowed)
+
+
+def _within(low: float, high: float) -> Callable[[str, Any], Any]:
+    return partial(checks.number, low=low, high=high)
+
+
+def _max_output(name: str, value: object) -> float | None:
+    return None if value is None else checks.number(name, value, *MAX_OUTPUT_RANGE_DB_SPL)
+
+
+_RULES: dict[str, Callable[[str, Any], Any]] = {
+    "view": _one_of(["analyser", "aid"]),
+    "volume_db": _within(*VOLUME_RANGE_DB),
+    "weighting": _one_of(FREQUENCY_WEIGHTINGS),
+    "time_weighting": _one_of(TIME_CONSTANTS_S),
+    "hear": _one_of(["original", "loss", "aided"]),
+    "through_loss": flag,
+    "input_gain_db": _within(*INPUT_GAIN_RANGE_DB),
+    "prescription": _one_of(PRESCRIPTIONS),
+    "levels": _one_of(["speech", "tone"]),
+    "linked": flag,
+    "noise_reduction_db": _within(*NOISE_REDUCTION_RANGE_DB),
+    "max_output_db_spl": _max_output,
+}

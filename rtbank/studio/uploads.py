@@ -1,0 +1,81 @@
+"""Files that are dropped on the page. They are kept under names of our own, and only if in use."""
+
+import asyncio
+import itertools
+from pathlib import Path
+
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import JSONResponse, Response
+
+from rtbank.hearing.audiogram import Audiogram
+from rtbank.studio.control import Control
+from rtbank.studio.session import Session
+from rtbank.text import printable
+from rtbank_designs.support.errors import Error, FileError
+
+MAX_BYTES = 200_000_000
+
+_MAX_NAME_LENGTH = 200
+
+
+class _TooLargeError(Error):
+    def __init__(self, name: str) -> None:
+        super().__init__(
+            f"{name} is over the limit of {MAX_BYTES // 10**6} MB. Name it on the command line"
+        )
+
+
+class Uploads:
+    """Takes files into `folder`, and hands them to the session."""
+
+    def __init__(self, folder: Path, control: Control) -> None:
+        self._folder, self._control = folder, control
+        self._numbers = itertools.count()
+        self._playing: Path | None = None
+
+    async def sound(self, request: Request) -> Response:
+        """A recording, to play at once."""
+        return await self._take(request, is_sound=True)
+
+    async def audiogram(self, request: Request) -> Response:
+        """An audiogram, to fit at once."""
+        return await self._take(request, is_sound=False)
+
+    async def _take(self, request: Request, is_sound: bool) -> Response:
+        name = request.query_params.get("name", "")[:_MAX_NAME_LENGTH] or "the file"
+        path = self._folder / f"upload-{next(self._numbers)}"
+        unused: Path | None = path
+
+        def use(session: Session) -> None:
+            if is_sound:
+                session.play(session.open(str(path), name))
+            else:
+                session.fit(name, Audiogram.load(path))
+
+        try:
+            await self._save(request, path, name)
+            await asyncio.wrap_future(self._control.submit(use))
+            if is_sound:
+                self._playing, unused = path, self._playing
+        except ClientDisconnect:
+            return Response(status_code=400)
+        except Error as error:
+            message = printable(str(error).replace(str(path), name))
+            status = 413 if isinstance(error, _TooLargeError) else 400
+            return JSONResponse({"type": "error", "message": message}, status)
+        finally:
+            if unused:
+                unused.unlink(missing_ok=True)
+        return JSONResponse({"type": "done"})
+
+    async def _save(self, request: Request, path: Path, name: str) -> None:
+        if int(request.headers.get("content-length", 0)) > MAX_BYTES:
+            raise _TooLargeError(name)
+        try:
+            with path.open("wb") as file:
+                async for chunk in request.stream():
+                    if file.tell() + len(chunk) > MAX_BYTES:
+                        raise _TooLargeError(name)
+                    file.write(chunk)
+        except OSError as error:
+            raise FileError(f"cannot keep {name}: {error.strerror}") from error
