@@ -17,6 +17,7 @@ from rtbank_designs.support.errors import Error
 # In the order of `rtbank --help`. Only the command being run is imported.
 COMMANDS: dict[str, str] = {
     "demo": "Analyse a generated signal and draw the result.",
+    "studio": "Open the analyser and the hearing aid in a browser.",
     "live": "Show the band levels of a microphone as they happen.",
     "analyze": "Measure the band levels of recordings.",
     "decay": "Measure the reverberation times of an impulse response.",
