@@ -99,12 +99,11 @@ class Live:
         if self._routes[0] in stereo and processor.output_ears in _ONE_EAR:
             self._routes, outputs = stereo, _ONE_EAR[processor.output_ears]
         capture = Ring(round(capture_s * processor.sample_rate), processor.channels)
-        self._captures = capture_s > 0
         self._callback = callback.Callback(
             entry, processor.channels, outputs, capture, fade_in_frames
         )
         self._request = stream.Request(
-            self._callback, processor.sample_rate, self.block_size, latency
+            self._callback, processor.sample_rate, self.block_size, latency, capture_s > 0
         )
         self._keeper = Keeper(self._routes, self._request)
         self._forget_input()
@@ -193,7 +192,7 @@ class Live:
         """
         rate = self.processor.sample_rate
         frames = checks.integer("frames", frames, 1, _MAX_CAPTURE_S * rate)
-        if not self._captures:
+        if not self._request.keeps_input:
             raise ArgumentError("blocks needs a capture. Make the stream with Live(capture_s=1)")
         if not self.stats.frames:
             self.check()

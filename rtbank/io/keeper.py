@@ -16,7 +16,7 @@ from typing import Literal, NamedTuple
 from rtbank.io import stream
 from rtbank.io.backlog import READINGS, Backlog
 from rtbank.io.routing import Route
-from rtbank.io.stream import Request, Stream
+from rtbank.io.stream import GoneError, Request, Stream
 from rtbank_designs.support.errors import DeviceError
 from rtbank_kernels.engine.callback import FRAMES
 
@@ -89,6 +89,8 @@ class Keeper:
         deadline = time.monotonic() + _STOPPING_S
         while self._alive.locked() and time.monotonic() < deadline:
             time.sleep(_WAIT_S)
+        if self._alive.locked():
+            stream.leave_portaudio_running()
 
     @property
     def _frames(self) -> int:
@@ -123,7 +125,7 @@ class Keeper:
     def _keep_open(self) -> None:
         try:
             self._reopen_as_needed()
-        except _GoneError:
+        except GoneError:
             stream.leave_portaudio_running()
             what = "has stopped delivering" if self._frames else "delivers no"
             if not self._stopping:
@@ -136,7 +138,7 @@ class Keeper:
         failures, refusal = 0, None
         while not self._stopping:
             if failures == _MAX_FAILURES:
-                raise refusal if refusal and not self._frames else _GoneError
+                raise refusal if refusal and not self._frames else GoneError
             self._sleep(_POLL_S * max(failures - 1, 0))
             if not (began_frames := self._frames):
                 self.route = self._routes[failures % len(self._routes)]
@@ -162,9 +164,9 @@ class Keeper:
             flowing = cause != "failure"
         finally:
             if not opening.close(flowing=flowing):
-                raise _GoneError
+                raise GoneError
         if cause == "failure" and self.route.source.host_api == _JACK:
-            raise _GoneError  # its streams end only with the server
+            raise GoneError  # its streams end only with the server
         return cause
 
     def _note_recovery(self, cause: Cause) -> None:
@@ -185,7 +187,9 @@ class Keeper:
 
     def _watch(self, opening: Stream) -> Cause | None:
         promised_s = self.latency_s
-        backlog = self._backlog = self._backlog or Backlog(opening.latencies_s[0], self._block_s)
+        backlog = self._backlog = self._backlog or Backlog(
+            opening.latencies_s[0], self._block_s, self._request.keeps_input
+        )
         backlog.opened()
         delays_s: deque[float] = deque(maxlen=READINGS)
         frames, began_s = self._frames, time.monotonic()
@@ -196,7 +200,7 @@ class Keeper:
                 return "failure"
             idle_polls, frames = (idle_polls + 1) * (frames == self._frames), self._frames
             if idle_polls * _POLL_S > STALL_S + promised_s + self._block_s:
-                raise _GoneError
+                raise GoneError
             if idle_polls or not self._timed():
                 continue
             age_s, lead_s = self._callback.delays_s
@@ -206,10 +210,6 @@ class Keeper:
             if self.route.sink and backlog.needs_shedding(age_s, time.monotonic() - began_s):
                 return "backlog"
         return None
-
-
-class _GoneError(Exception):
-    """Opening the device again cannot help."""
 
 
 def _stop_all() -> None:

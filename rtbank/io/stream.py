@@ -5,7 +5,7 @@ import ctypes
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NamedTuple
 
@@ -19,11 +19,15 @@ from rtbank_kernels.engine.callback import Callback
 LONGEST_DELAY_S = 60.0
 """A host that reports more has no real figure."""
 
-_CLOSING_S = 2.0
+_OPENING_S, _CLOSING_S = 8.0, 2.0
 _REAL_TIME_PRIORITY = 5  # under PipeWire's and PulseAudio's device threads
 
 _opening = threading.Lock()  # PortAudio's list of streams has no lock of its own
 _stuck: list["Stream"] = []  # PortAudio has raw pointers into these, so they must not be collected
+
+
+class GoneError(Exception):
+    """Opening the device again cannot help."""
 
 
 class Request(NamedTuple):
@@ -33,6 +37,7 @@ class Request(NamedTuple):
     sample_rate: int
     block_size: int
     latency: str | float
+    keeps_input: bool
 
 
 class Stream:
@@ -41,7 +46,8 @@ class Stream:
     def __init__(self, route: Route, request: Request) -> None:
         self.route, self._request = route, request
         sounddevice, (source, sink), callback = devices.portaudio(), route, request.callback
-        with self._calling_portaudio():
+
+        def open_stream() -> None:
             self._stream: Any = sounddevice._StreamBase(
                 "duplex" if sink else "input",
                 samplerate=request.sample_rate,
@@ -55,6 +61,8 @@ class Stream:
                 userdata=sounddevice._ffi.cast("void *", callback.user_data),
                 wrap_callback=None,
             )
+
+        self._call(open_stream)
         block_s = request.block_size / request.sample_rate
         # For a JACK port with no latency of its own, PortAudio's unsigned sum wraps round to a day.
         self.latencies_s: list[float] = [
@@ -69,41 +77,63 @@ class Stream:
 
     def start(self) -> None:
         """Begin calling the callback."""
-        with self._calling_portaudio():
-            self._stream.start()
+        self._call(self._stream.start)
 
     def close(self, *, flowing: bool) -> bool:
-        """Say whether it closed in time. Closing a device that has gone can block for minutes."""
+        """Say whether the callback has ended. Closing a lost device can block for minutes."""
 
         def finish() -> None:
-            with host_thread():
-                if flowing:  # closing alone cancels ALSA's thread, perhaps while it holds a lock
-                    self._stream.stop()
-                self._stream.close()
+            if flowing:  # closing alone cancels ALSA's thread, perhaps while it holds a lock
+                self._stream.stop()
+            self._stream.close()
 
-        closer = threading.Thread(target=finish, daemon=True)
-        with _opening:
-            try:
-                closer.start()
-                closer.join(_CLOSING_S + sum(self.latencies_s))
-            except RuntimeError:  # no new thread while the interpreter exits
-                finish()
-        if closer.is_alive():
-            _stuck.append(self)
-            leave_portaudio_running()
-        return not closer.is_alive()
+        if self in _stuck:
+            return False
+        ended = not self.active
+        return self._ends_within(_CLOSING_S + sum(self.latencies_s), finish) or ended
 
-    @contextmanager
-    def _calling_portaudio(self) -> Iterator[None]:
+    def _call(self, action: Callable[[], None]) -> None:
+        def in_real_time() -> None:
+            _take_real_time_priority()
+            action()
+
         try:
-            with _opening, ExitStack() as stack:
-                if self.route.source.host_api == "ALSA":
-                    stack.enter_context(_real_time())
-                yield
+            if self.route.source.host_api != "ALSA":
+                with _opening:
+                    action()
+            elif not self._ends_within(_OPENING_S, in_real_time):  # its plugins can deadlock
+                raise GoneError
         except devices.portaudio().PortAudioError as error:
             raise DeviceError(
                 f"cannot open {self.route}: {error.args[0]}. {devices.ADVICE}"
             ) from error
+
+    def _ends_within(self, limit_s: float, action: Callable[[], None]) -> bool:
+        """Run `action` in a thread, which is left behind if it blocks."""
+        errors: list[Exception] = []
+
+        def run() -> None:
+            try:
+                with host_thread():
+                    action()
+                    if self in _stuck:  # it was given up, so it must not come to life now
+                        self._stream.close()
+            except Exception as error:
+                errors.append(error)
+
+        thread = threading.Thread(target=run, daemon=True)
+        with _opening:
+            try:
+                thread.start()
+                thread.join(limit_s)
+            except RuntimeError:  # no new thread while the interpreter exits
+                run()
+        if thread.is_alive():
+            _stuck.append(self)
+            leave_portaudio_running()
+        elif errors:
+            raise errors[0]
+        return self not in _stuck
 
 
 def accepted_rate(routes: list[Route], request: Request) -> int:
@@ -126,15 +156,11 @@ def host_thread() -> Iterator[None]:
         yield
 
 
-@contextmanager
-def _real_time() -> Iterator[None]:
-    """Threads started inside inherit real-time priority, if the user may have it.
+def _take_real_time_priority() -> None:
+    """For this thread and those that it starts, if the user may have it.
 
-    Every other host API arranges that itself. A sound server's ALSA plugin has a thread too.
+    Other host APIs arrange that themselves. A sound server's ALSA plugin starts a thread too.
     """
-    with ExitStack() as undo:
-        if sys.platform == "linux" and os.sched_getscheduler(0) == os.SCHED_OTHER:
-            with suppress(OSError):
-                os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(_REAL_TIME_PRIORITY))
-                undo.callback(os.sched_setscheduler, 0, os.SCHED_OTHER, os.sched_param(0))
-        yield
+    if sys.platform == "linux" and os.sched_getscheduler(0) == os.SCHED_OTHER:
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(_REAL_TIME_PRIORITY))

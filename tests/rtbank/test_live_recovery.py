@@ -3,6 +3,7 @@
 import os
 import re
 import signal
+import threading
 import time
 
 import numpy as np
@@ -52,12 +53,15 @@ def test_a_backlog_is_shed_and_the_capture_keeps_time(pulse_server):
 
 
 def dying_scenario(server_id):
-    """The first two streams die as they start, a later one is thrown out, then the server goes."""
+    """One stream dies as it starts, one times out, one dies later, and then the server goes."""
     start, started = stream.Stream.start, []
 
     def start_badly(opening):
         started.append(opening)
-        if len(started) > 2:
+        if len(started) == 2:  # PortAudio gives up after a second, and then cannot close it
+            os.kill(server_id, signal.SIGSTOP)
+            threading.Timer(1.5, os.kill, (server_id, signal.SIGCONT)).start()
+        if len(started) > 1:
             start(opening)
 
     stream.Stream.start = start_badly
@@ -123,11 +127,13 @@ def shed_at(backlog, ages_s, open_s=5):
 
 
 def test_only_delay_that_has_stayed_and_that_reopening_mends_is_a_backlog():
-    backlog = Backlog(promised_s=0.01, block_s=0.005)
+    backlog = Backlog(promised_s=0.01, block_s=0.005, keeps_input=False)
     assert shed_at(backlog, [0.3] * 10, open_s=0) == 5, "a slow start"
     assert shed_at(backlog, [0.02] * 10 + [0.5] * 5 + [0.02] * 10) is None
     assert shed_at(backlog, [0.02] * 10 + [0.04] * 10) == 15, "one dropout"
-    assert shed_at(backlog, [0.04] * 10, open_s=0.5) is None, "not again so soon"
+    assert shed_at(backlog, [0.04] * 10, open_s=1.5) is None, "not again so soon"
     assert shed_at(backlog, 0.02 + 0.002 * np.arange(50)) == 13, "two clocks"
     wireless = [shed_at(backlog, [age_s] * 50) for age_s in (0.2, 0.21, 0.205, 0.21)]
     assert wireless == [5, 5, None, None]
+    recording = Backlog(promised_s=0.01, block_s=0.005, keeps_input=True)
+    assert shed_at(recording, [0.02] * 10 + [0.15] * 10 + [0.3] * 10) == 25
