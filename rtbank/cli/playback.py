@@ -14,6 +14,7 @@ from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError, DeviceError
 
 if TYPE_CHECKING:
+    from rtbank import live as streams
     from rtbank.processor import Processor
 
 
@@ -80,11 +81,16 @@ def session(
 ) -> None:
     """Run until `duration_s` or a request to stop, with a display and keys on a terminal."""
     with run_device.running(processor, **stream_options) as live, run_device.watching(live):
-        if sys.stdout.isatty() and sys.stdin and sys.stdin.isatty():
-            from rtbank.view.control_screen import show
+        attend(live, controls, duration_s)
 
-            with run_device.stop_requests() as stop:
-                show(live, controls, run_device.check_duration(duration_s), stop)
-            return
-        for elapsed_s in run_device.ticks(live, _REPORT_PERIOD_S, duration_s):
-            print(f"{elapsed_s:.1f} s  {controls.report()}", flush=True)
+
+def attend(live: "streams.Live", controls: Controls, duration_s: float | None) -> None:
+    """The display and keys, or else the reports, of a stream that is running."""
+    if sys.stdout.isatty() and sys.stdin and sys.stdin.isatty():
+        from rtbank.view.control_screen import show
+
+        with run_device.stop_requests() as stop:
+            show(live, controls, run_device.check_duration(duration_s), stop)
+        return
+    for elapsed_s in run_device.ticks(live, _REPORT_PERIOD_S, duration_s):
+        print(f"{elapsed_s:.1f} s  {controls.report()}", flush=True)

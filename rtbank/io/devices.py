@@ -121,12 +121,15 @@ def _silence_alsa() -> None:
 
 def _ranked() -> list[Device]:
     sounddevice = portaudio()
-    lists = sounddevice.query_devices(), sounddevice.query_hostapis()
-    return routing.ranked_devices(*lists, sounddevice.default.hostapi)
+    if not (listed := sounddevice.query_devices()):  # then there may be no default host API
+        return []
+    return routing.ranked_devices(listed, sounddevice.query_hostapis(), sounddevice.default.hostapi)
 
 
 def _preset_names(ranked: list[Device]) -> tuple[DeviceName, DeviceName]:
     """The input and output that the program has put in `sounddevice.default.device`, or None."""
+    if not ranked:
+        return None, None
     sounddevice = portaudio()
     api = sounddevice.query_hostapis(sounddevice.default.hostapi)
     source, sink = sounddevice.default.device

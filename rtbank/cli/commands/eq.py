@@ -1,18 +1,16 @@
 """`rtbank eq`: an equaliser for a file or a device."""
 
-import re
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 from typer import BadParameter, Option
 
 import rtbank
-from rtbank import parsing, plots
+from rtbank import plots
 from rtbank.cli import options, playback, run_device, run_file, terminal
 from rtbank.hearing import sheets
 from rtbank.loading import DEFAULT_SAMPLE_RATE
 from rtbank_designs.gains.curves import Curve
-from rtbank_designs.support.errors import ArgumentError
 
 if TYPE_CHECKING:
     from rtbank.equalizer import Equalizer
@@ -89,15 +87,7 @@ def command(
 def _parse(texts: list[str]) -> Curve:
     from rtbank.equalizer import RANGE_DB
 
-    curve: dict[float, float] = {}
-    for item in (item for text in texts for item in sheets.typed_items(text)):
-        freq_text, *gain_texts = re.split("[=:]", item)
-        gain_db = sheets.decibels(gain_texts[0].strip()) if len(gain_texts) == 1 else None
-        if gain_db is None:
-            raise ArgumentError(f"--gain has {item!r:.60}; write each point as HZ=DB, like 1k=-6")
-        if curve.setdefault(freq_hz := parsing.frequency_hz(freq_text), gain_db) != gain_db:
-            raise ArgumentError(f"--gain has two values at {freq_hz:g} Hz")
-    return Curve.checked("--gain", curve, RANGE_DB)
+    return sheets.typed_curve("--gain", texts, RANGE_DB, "1k=-6")
 
 
 def _comment(equalizer: "Equalizer") -> None:

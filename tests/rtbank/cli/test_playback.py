@@ -38,7 +38,7 @@ def aid_scenario():
         terminal.wait_for("AIDED")
         pressed = device.wait(round(2.5 * RATE))
         terminal.press("b" + 3 * UP + DOWN + UP + UP)
-        terminal.wait_for(r"BYPASS +volume -32 dB")
+        terminal.wait_for(r"BYPASS +volume -23 dB")
         end = device.wait(RATE // 2)
         terminal.press("q")
         return terminal.finish(), terminal.text, device.recorded[:end], answered, pressed
@@ -46,17 +46,17 @@ def aid_scenario():
 
 def test_the_aid_asks_fades_in_equals_offline_and_obeys_its_keys(jack_server):
     aid = rtbank.HearingAid(rtbank.Audiogram.parse(AUDIOGRAM), "fig6", full_scale_db_spl=100)
-    aid.set_volume_db(-40)
+    aid.set_volume_db(-31)
     status, text, heard, answered, pressed = jack_server.run(aid_scenario, timeout_s=300)
     assert status == 0
-    assert "taken as 100 dB SPL, and the volume starts at -40 dB" in text
+    assert "taken as 100 dB SPL, and the volume starts at -31 dB" in text
     assert re.search(r"right ear: input level.*input( +\d+){24}.*gain( +-?\d+){24}", text, re.S)
 
     start, x = np.flatnonzero(heard[:, 0])[0], pulsing_noise(len(heard))
     assert start > answered
     tail, most = slice(-RATE // 4, None), RATE // 10
     lag = most - np.correlate(x[tail.start - most :], heard[tail, 0]).argmax()
-    bypassed = 10 ** (-32 / 20) * np.roll(x, lag)[tail]
+    bypassed = 10 ** (-23 / 20) * np.roll(x, lag)[tail]
     np.testing.assert_allclose(heard[tail].T, [bypassed, bypassed], 0, 1e-8)
 
     offline = np.roll(aid.process(x), lag - aid.delay_samples, axis=0)
