@@ -122,8 +122,8 @@ def test_the_screen_stays_clean_through_dropouts_and_a_lost_server():
 
 def shed_at(backlog, ages_s, open_s=5):
     backlog.opened()
-    verdicts = [backlog.needs_shedding(age_s, open_s) for age_s in ages_s]
-    return verdicts.index(True) if True in verdicts else None
+    due = (n for n, age_s in enumerate(ages_s) if backlog.needs_shedding(age_s, open_s))
+    return next(due, None)
 
 
 def test_only_delay_that_has_stayed_and_that_reopening_mends_is_a_backlog():
