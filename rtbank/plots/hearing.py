@@ -1,6 +1,6 @@
 """An aid's audiogram and gains, and an equaliser's curve: each target beside its result."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -84,11 +84,14 @@ def _draw_speech(row: list["Axes"], aid: HearingAid, ears: tuple[str, ...]) -> N
         axes.plot(freqs_hz, 65 + spectrum_db, "--", color="grey", label="unaided, 65 dB SPL")
         axes.plot(freqs_hz, NORMAL_DB_SPL.at(freqs_hz), ":k", label="normal threshold")
         if thresholds := aid.audiogram and of_ear(aid.audiogram, ear):
-            _draw_thresholds(axes, thresholds, ear, "threshold", NORMAL_DB_SPL)
+            _draw_thresholds(axes, thresholds, ear, f"threshold, {ear} ear", NORMAL_DB_SPL)
         if caps := aid.max_output_db_spl:
             axes.plot(freqs_hz, caps.at(freqs_hz), "*k", markersize=4, label="maximum output")
         axes.set(title=f"Speech, {ear} ear", ylabel="Third-octave level (dB SPL)", ylim=(-10, 145))
-        _finish(axes, ncols=2, loc="upper left")
+        _finish(axes, legend=False)
+    lines = {str(line.get_label()): line for axes in row for line in axes.lines}
+    named = [line for label, line in lines.items() if not label.startswith("_")]
+    row[0].figure.legend(handles=named, loc="outside lower center", ncols=4, fontsize="small")
 
 
 def equalizer_figure(equalizer: Equalizer) -> "Figure":
@@ -125,9 +128,10 @@ def _draw_thresholds(axes: "Axes", ear: Thresholds, name: str, label: str, zero:
         axes.plot(unheard, levels, marker + style[-1], label="no response")
 
 
-def _finish(axes: "Axes", **legend: Any) -> None:
+def _finish(axes: "Axes", legend: bool = True) -> None:
     plots.frequency_axis(axes)
     axes.set_xticks(_OCTAVES_HZ, [short_hz(freq_hz) for freq_hz in _OCTAVES_HZ])
     axes.set_xlim(110, 9000)
     axes.grid(alpha=0.3)
-    axes.legend(fontsize="small", **legend)
+    if legend:
+        axes.legend(fontsize="small")

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from rtbank_kernels.native import memory
+from rtbank_kernels.native.compiler import inline
 from rtbank_kernels.native.handover import (
     Mailbox,
     Snapshot,
@@ -14,7 +15,7 @@ from rtbank_kernels.native.handover import (
     publish,
     receive,
 )
-from rtbank_kernels.native.kernel import MAX_FRAMES, Kernel, Pointer, Samples, call
+from rtbank_kernels.native.kernel import MAX_FRAMES, Kernel, Pointer, Samples, call, pointer_to
 from rtbank_kernels.native.memory import Array
 
 
@@ -35,6 +36,11 @@ class _Arguments(NamedTuple):
     mixed: Array
 
 
+@inline
+def _mix(mix: Mix, wet: float, dry: float) -> float:
+    return mix.processed * wet + mix.bypassed * dry
+
+
 def _run_ears(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int) -> int:
     shaper, limiters, input_channels, mix, readings, snapshot, mixed = at[0]
     call(shaper, source, sink, frames)
@@ -42,17 +48,17 @@ def _run_ears(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: i
     receive(mix)
     new, old, ears = current(mix), previous(mix), len(limiters)
     for ear in range(ears):
-        channel = min(ear, input_channels - 1)
+        dry, wet = pointer_to(source, min(ear, input_channels - 1)), pointer_to(sink, ear)
         for frame in range(frames):
-            dry, wet = source[frame * input_channels + channel], sink[frame * ears + ear]
-            sample = new.processed * wet + new.bypassed * dry
-            if fading(mix):
+            mixed[frame] = _mix(new, wet[frame * ears], dry[frame * input_channels])
+        if fading(mix):
+            for frame in range(frames):
+                faded = _mix(old, wet[frame * ears], dry[frame * input_channels])
                 share = fade_share(mix, frame)
-                sample = share * sample + (1 - share) * (old.processed * wet + old.bypassed * dry)
-            mixed[frame] = sample
+                mixed[frame] = share * mixed[frame] + (1 - share) * faded
         call(limiters[ear], mixed, mixed, frames)
         for frame in range(frames):
-            sink[frame * ears + ear] = mixed[frame]
+            wet[frame * ears] = mixed[frame]
     advance_fade(mix, frames)
     return frames
 

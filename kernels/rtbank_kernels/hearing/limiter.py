@@ -45,6 +45,11 @@ def _limit(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int)
     for frame in range(frames):
         sample = source[frame] if abs(source[frame]) < np.inf else 0.0  # NaN fails this too
         size = abs(sample)
+        if size <= _NEAR * ceiling and overload_left <= 0 and peak <= ceiling and cut_sum == 0:
+            delayed[position] = sample  # at rest, it is only a delay
+            position = position + 1 if position + 1 < len(cuts) else 0
+            sink[frame] = delayed[position]
+            continue
         age = age + 1 if overload_left > 0 else 0
         hold_left, overload_left = hold_left - 1, overload_left - 1
         if size > _NEAR * max(peak, ceiling):

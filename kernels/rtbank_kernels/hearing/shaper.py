@@ -37,7 +37,7 @@ from rtbank_kernels.native.handover import (
 )
 from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, Taps, call, pointer_to
 from rtbank_kernels.native.memory import Array
-from rtbank_kernels.native.products import panels
+from rtbank_kernels.native.products import copy, panels
 from rtbank_kernels.native.vector import fma, lanes, load, padded, splat, store
 
 LEVELS_DBFS, POWERS = range(2)
@@ -91,6 +91,7 @@ class _Arguments(NamedTuple):
     """Each channel's stages in turn."""
     rows: Array
     """For each of those, the hop's taps from row 1 on."""
+    stages: int
     input_channels: int
     output: Array
     detectors: _Detectors
@@ -128,12 +129,13 @@ class Shaper:
         taps, hop, bands = banks[0], hop_frames(sample_rate), len(detectors.spread)
         self._layout = taps.columns, taps.width
         self._mailbox = Mailbox(self._settings(rule, fittings), round(_FADE_S * sample_rate), note)
-        rows = memory.state((len(banks), hop + 2 * hop // TILE, taps.width))
+        rows = memory.scratch((len(banks), hop + 2 * hop // TILE, taps.width))
         padded_bands = padded(bands, np.float64)
         windows = widened(detectors.windows, padded_bands)
         arguments = _Arguments(
             banks=[bank.kernel for bank in banks],
             rows=rows,
+            stages=fittings[0].stages,
             input_channels=input_channels,
             output=memory.scratch(hop),
             detectors=_Detectors(
@@ -165,9 +167,9 @@ class Shaper:
 
 
 @inline
-def _measure(detectors: _Detectors, bank: int, channel: int) -> None:
+def _measure(detectors: _Detectors, slot: int, channel: int) -> None:
     rows, envelopes, powers, spread, mean_squares, heard = detectors
-    mixer.apply(envelopes, rows[bank], TILE)
+    mixer.apply(envelopes, rows[slot], TILE)
     size, parts = len(powers), envelopes.bands
     for band in range(0, size, lanes(parts)):
         power = splat(parts, 0.0)
@@ -176,10 +178,11 @@ def _measure(detectors: _Detectors, bank: int, channel: int) -> None:
             power = fma(part, part, power)
         store(powers, band, power)
     multiply_row(spread, powers, mean_squares)
-    for band in range(heard.shape[2]):
-        heard[LEVELS_DBFS, channel, band] = decibels(max(mean_squares[band], _FLOOR))
-    for band in range(heard.shape[2]):
-        heard[POWERS, channel, band] = powers[band]
+    _, channels, bands = heard.shape
+    levels, squares = pointer_to(heard, channel * bands), pointer_to(mean_squares, 0)
+    for band in range(bands):
+        levels[band] = decibels(max(squares[band], _FLOOR))
+    copy(pointer_to(powers, 0), pointer_to(levels, POWERS * channels * bands), bands)
 
 
 @inline
@@ -188,8 +191,10 @@ def _begin_hop(shaper: _Arguments) -> None:
     started, shaper.counts[_STARTED] = shaper.counts[_STARTED], 1
     received = receive(mailbox)
     rule, plan = current(mailbox)
-    for channel in range(channels):
-        _measure(shaper.detectors, channel * len(shaper.banks) // channels, channel)
+    if not started:
+        heard, plane = pointer_to(shaper.detectors.heard, 0), shaper.gains_db.size
+        for index in range(plane):
+            heard[LEVELS_DBFS * plane + index], heard[POWERS * plane + index] = FLOOR_DBFS, 0
     call(rule, shaper.detectors.heard, shaper.gains_db, channels)
     for channel in range(channels):
         own = shaper.weights[channel]
@@ -214,7 +219,7 @@ def _shape(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int)
     shaper = at[0]
     banks, rows, inputs, output = shaper.banks, shaper.rows, shaper.input_channels, shaper.output
     channels, hop, width = len(shaper.gains_db), len(output), rows.shape[2]
-    stages, phase, done = len(banks) // channels, shaper.counts[_PHASE], 0
+    stages, phase, done = shaper.stages, shaper.counts[_PHASE], 0
     while done < frames:
         if phase == 0:
             _begin_hop(shaper)
@@ -225,12 +230,15 @@ def _shape(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int)
             for frame in range(count):
                 samples[frame] = given[frame * inputs]
             for bank in range(channel * stages, (channel + 1) * stages):
-                taps = pointer_to(rows, (bank * rows.shape[1] + 1) * width)
+                slot = 0 if count == hop else bank  # whole hops share rows, which stay in the cache
+                taps = pointer_to(rows, (slot * rows.shape[1] + 1) * width)
                 call(banks[bank], samples, pointer_to(taps, phase * width), count)
                 weights.sum_taps(old, new, taps, width, phase, phase + count, output)
+                if phase + count == hop and bank == channel * stages:
+                    _measure(shaper.detectors, slot, channel)
             made = pointer_to(sink, done * channels + channel)
             for frame in range(count):
                 made[frame * channels] = samples[frame]
-        phase, done = (phase + count) % hop, done + count
+        phase, done = phase + count if phase + count < hop else 0, done + count
     shaper.counts[_PHASE] = phase
     return frames

@@ -72,13 +72,16 @@ def plan(fittings: Sequence[Fitting], columns: Array, width: int) -> Plan:
 @inline
 def renew(plan: Plan, channel: int, gains_db: Array, weights: Array) -> None:
     """Set `weights` to give `gains_db`. Channels past the last fitting share that one."""
-    fitting, changed = min(channel, len(plan.weights) - 1), False
-    for band in range(len(gains_db)):
-        change_db = gains_db[band] - plan.reference_db[fitting, band]
-        plan.changes_db[band], changed = change_db, changed | (change_db != 0)
+    fitting, bands, changed = min(channel, len(plan.weights) - 1), len(gains_db), False
+    gains, changes = pointer_to(gains_db, 0), pointer_to(plan.changes_db, 0)
+    references = pointer_to(plan.reference_db, fitting * bands)
+    for band in range(bands):
+        change_db = gains[band] - references[band]
+        changes[band], changed = change_db, changed | (change_db != 0)
     if not changed:
-        for column in range(plan.weights.shape[1]):
-            weights[column] = plan.weights[fitting, column]
+        width = plan.weights.shape[1]
+        for column in range(0, width, lanes(weights)):
+            store(weights, column, load(plan.weights, fitting * width + column))
         return
     target, points = plan.target, len(plan.target) // 2
     multiply_row(plan.to_logs, plan.changes_db, target)

@@ -141,7 +141,7 @@ def test_the_speech_plot_shows_the_aided_spectrum_on_its_targets():
     for aided, target in zip(lines[0:6:2], lines[1:6:2], strict=True):
         assert aided.get_ydata()[2:17] == pytest.approx(target.get_ydata()[2:], abs=3)
     drawn = {line.get_label(): dict(line.get_xydata()) for line in lines}
-    assert drawn["threshold"] == pytest.approx({250: 46.4, 1000: 42.4, 4000: 54.6})
+    assert drawn["threshold, either ear"] == pytest.approx({250: 46.4, 1000: 42.4, 4000: 54.6})
     assert list(drawn["no response"]) == [8000]
     assert aid.settings.noise_reduction_db == 12
 
