@@ -105,6 +105,24 @@ def sum_taps(
     old: Array, new: Array, rows: Samples, width: int, first: int, end: int, output: Array
 ) -> None:
     """Fill `output[first:end]`, with weights that go from `old` to `new` over all of `output`."""
+    for column in range(width):
+        if old[column] != new[column]:
+            _sum(old, new, rows, width, first, end, output, True)
+            return
+    _sum(old, new, rows, width, first, end, output, False)
+
+
+@inline
+def _sum(
+    old: Array,
+    new: Array,
+    rows: Samples,
+    width: int,
+    first: int,
+    end: int,
+    output: Array,
+    glide: bool,
+) -> None:
     zero = splat(output, 0.0)
     per_frame = splat(zero, 1 / len(output))
     for tile in range(first - first % TILE, end, TILE):
@@ -112,8 +130,9 @@ def sum_taps(
         for column in range(0, width, lanes(output)):
             start, taps = load(old, column), pointer_to(rows, tile * width + column)
             slope = (load(new, column) - start) * per_frame
-            weight = fma(slope, done, start)
+            weight = fma(slope, done, start) if glide else start
             for frame in range(TILE):
                 sums[frame] = fma(weight, load(taps, frame * width), sums[frame])
-                weight += slope
+                if glide:
+                    weight += slope
         store(output, tile, totals(sums, TILE))
