@@ -1,0 +1,1 @@
+"""Feedback cancelling: `loop` runs a processor between the `paths`, `shifter` and `guard`."""
