@@ -30,9 +30,12 @@ if TYPE_CHECKING:
     from rtbank.equalizer import Equalizer as Equalizer
     from rtbank.hearing.aid import HearingAid as HearingAid
     from rtbank.hearing.audiogram import Audiogram as Audiogram
+    from rtbank.hearing.feedback import FeedbackCanceller as FeedbackCanceller
     from rtbank.hearing.gain_table import GainTable as GainTable
     from rtbank.hearing.loss import HearingLoss as HearingLoss
     from rtbank.io.processing import process_file as process_file
+    from rtbank.latency import RoundTrip as RoundTrip
+    from rtbank.latency import measure_round_trip as measure_round_trip
     from rtbank.levels import Levels as Levels
     from rtbank.live import Live as Live
     from rtbank.meter import Meter as Meter
@@ -48,7 +51,10 @@ _LAZY_MODULES = {
     "Audiogram": "hearing.audiogram",
     "BandEffect": "effects.band",
     "Bank": "bank",
+    "FeedbackCanceller": "hearing.feedback",
     "GainEffect": "effects.gain",
+    "measure_round_trip": "latency",
+    "RoundTrip": "latency",
     "Chain": "chain",
     "Equalizer": "equalizer",
     "GainTable": "hearing.gain_table",

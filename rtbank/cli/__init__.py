@@ -24,6 +24,7 @@ COMMANDS: dict[str, str] = {
     "split": "Write each band of a recording to a WAV.",
     "calibrate": "Find the dB SPL of full scale from a calibrator's tone.",
     "devices": "List the audio devices.",
+    "latency": "Measure a device's round trip with a quiet chirp.",
     "eq": "Equalise a file or a device.",
     "aid": "Hear a fitted hearing aid, on a file or a device.",
     "presets": "List the built-in banks.",
