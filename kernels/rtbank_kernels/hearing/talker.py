@@ -1,6 +1,6 @@
 """Follows how far a talker's long-term spectrum lies from that of average speech.
 
-    every block of about 20 ms, if the level has been swinging as speech does:
+    every block of about 20 ms, if the level has lately dipped, as that of speech does:
         spectrum += the block's band powers / the recent peak of their sum
     spectrum fades over a few seconds, and always has a little average speech mixed in
     deviation = shape(spectrum) - shape(average speech), in dB, bounded and smoothed
@@ -26,12 +26,12 @@ _BLOCK_HOPS = 32
 _MEMORY_S = 5.0
 _AVERAGE_S = 0.05  # average speech counts as much as this long at the peak
 _PEAK_FALL_S = 2.0
-_TROUGH_RISE_S = 0.25
-_SPEECH_SWING, _MAX_SWING = 10.0, 1000.0  # of power, from trough to peak
+_DIP_FADE_S = 0.25
+_SPEECH_DIP, _MAX_DIP = 10.0, 1000.0  # the peak over the power
 _GLIDE_S = 0.1
 _TINY = 1e-30
 _BLOCK, _SPECTRUM, _HEARD, _AIM_DB, DEVIATION_DB = range(5)
-_HOPS, _PEAK, _TROUGH = range(3)
+_HOPS, _PEAK, _DIP = range(3)
 
 
 class State(NamedTuple):
@@ -87,10 +87,9 @@ def _learn(bands: Array, totals: Array, block_s: float) -> None:
     for band in range(bands.shape[1]):
         power += bands[_BLOCK, band]
     peak = max(power, totals[_PEAK] * math.exp(-block_s / _PEAK_FALL_S))
-    risen = totals[_TROUGH] * math.exp(block_s / _TROUGH_RISE_S) if totals[_PEAK] else power
-    trough = max(min(power, risen), peak / _MAX_SWING)
-    totals[_PEAK], totals[_TROUGH] = peak, trough
-    weight = block_s / peak if peak > _SPEECH_SWING * trough else 0.0
+    dip = max(min(peak / power, _MAX_DIP), totals[_DIP] * math.exp(-block_s / _DIP_FADE_S))
+    totals[_PEAK], totals[_DIP] = peak, dip
+    weight = block_s / peak if dip > _SPEECH_DIP else 0.0
     for band in range(bands.shape[1]):
         kept = bands[_SPECTRUM, band] * (1 - block_s / _MEMORY_S)
         bands[_SPECTRUM, band], bands[_BLOCK, band] = kept + weight * bands[_BLOCK, band], 0.0
