@@ -15,14 +15,16 @@ from tests.support.signals import level_db, noise
 
 FRAMES = RATE
 SHORT_BLOCK_FRAMES = 64
-TARGET_TIMES_REAL_TIME = 100
+TARGETS_TIMES_REAL_TIME = {"aid-nal-r": 100, "aid-fig6": 100, "aid-everything": 50}
 TARGET_CALL_US = 0.1 * 1e6 * SHORT_BLOCK_FRAMES / RATE
 
 N3 = rtbank.Audiogram.standard("N3")
+EVERYTHING = {"levels": "speech", "max_output_db_spl": 60, "linked": True, "noise_reduction_db": 6}
 # How to make each stereo processor, and its gain for a tone of 1 kHz and 65 dB SPL.
 CASES = {
     "aid-nal-r": (lambda: rtbank.HearingAid(N3, "nal-r", channels=2), 19.65),
     "aid-fig6": (lambda: rtbank.HearingAid(N3, "fig6", channels=2), 12),
+    "aid-everything": (lambda: rtbank.HearingAid(N3, "fig6", channels=2, **EVERYTHING), -5),
     "loss": (lambda: rtbank.HearingLoss(N3, channels=2), -24.3),
     "equalizer": (lambda: rtbank.Equalizer({250: 0, 4000: 12}, channels=2), 6),
 }
@@ -46,7 +48,7 @@ def swelling_noise():
 @pytest.mark.parametrize("name", CASES)
 def test_stereo(benchmark, name):
     benchmark.group = "hearing: one stereo frame at 48 kHz, against real time"
-    target = TARGET_TIMES_REAL_TIME if name.startswith("aid") else None
+    target = TARGETS_TIMES_REAL_TIME.get(name)
     benchmark.extra_info.update(samples=FRAMES, baseline_ns=1e9 / RATE, target=target)
     benchmark(checked(name).process, swelling_noise())
 
@@ -66,3 +68,13 @@ def test_slowest_short_block(report, name):
     target = f"under {TARGET_CALL_US:.0f}" if name.startswith("aid") else None
     slowest_us = 1e6 * float(costs_s.min(axis=0).max())
     report(f"stereo {name}: slowest {SHORT_BLOCK_FRAMES}-frame call, µs", slowest_us, target)
+
+
+@pytest.mark.parametrize("rule", ["nal-r", "fig6", "camfit-compressive"])
+def test_refit(report, rule):
+    aid, costs_s = rtbank.HearingAid(N3, rule, channels=2, **EVERYTHING), []
+    for audiogram in 5 * [rtbank.Audiogram.parse("left=N4 right=S2"), N3]:
+        began_s = time.perf_counter()
+        aid.refit(audiogram)
+        costs_s.append(time.perf_counter() - began_s)
+    report(f"stereo aid: refit to {rule}, ms", 1000 * float(np.median(costs_s)), "under 50")

@@ -11,6 +11,7 @@ import numpy as np
 
 from rtbank.hearing.audiogram import Thresholds
 from rtbank.hearing.gain_table import GainTable
+from rtbank.hearing.readers.gains import RANGE_DB
 from rtbank_designs.gains.curves import Curve, fine_grid_hz
 from rtbank_designs.gains.speech import NORMAL_DB_SPL, SPECTRUM_DB
 from rtbank_designs.support.arrays import Reals
@@ -146,4 +147,4 @@ def _linear(thresholds: Curve, slope: float, constants: Curve, overall_db: float
 
 
 def _floored(freqs_hz: list[float], gains_db: Reals) -> Curve:
-    return Curve(freqs_hz, np.maximum(gains_db, 0))
+    return Curve(freqs_hz, np.clip(gains_db, 0, RANGE_DB[1]))

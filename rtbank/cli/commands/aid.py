@@ -110,6 +110,10 @@ def command(
     latency: options.Latency = run_device.DEFAULT_LATENCY,
     duration_s: options.Duration = None,
     yes: playback.Yes = False,
+    cancel_feedback: Annotated[
+        bool,
+        Option("--cancel-feedback", help="Live: measure the round trip, then cancel feedback."),
+    ] = False,
 ) -> None:
     """Hear what a hearing aid fitted to an audiogram does, on a file or with --live.
 
@@ -132,6 +136,8 @@ def command(
     )
 
     playback.check_usage(source, destination, live, plot)
+    if cancel_feedback and not live:
+        raise BadParameter("--cancel-feedback needs --live")
     if input_db_spl is not None and (live or calibration is not None):
         raise BadParameter("--input-level cannot be used with --live or --calibration")
     for name, value, low, high in [
@@ -205,4 +211,11 @@ def command(
             playback.ask_for_headphones()
         controls = AidControls(rig, title + ", through the loss" * simulate_loss)
         stream = {"device": choice, "block_size": block_size, "latency": latency}
-        playback.session(rig.processor, controls, duration_s, fade_in_s=_FADE_IN_S, **stream)
+        if cancel_feedback:
+            from rtbank.cli import feedback
+
+            feedback.session(
+                rig.processor, controls, duration_s, ceiling_dbfs, _FADE_IN_S, **stream
+            )
+        else:
+            playback.session(rig.processor, controls, duration_s, fade_in_s=_FADE_IN_S, **stream)

@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 import rtbank
+from rtbank.hearing.prescriptions import PRESCRIPTIONS
 from rtbank.hearing.probe import speech_like
 from tests.support.hearing import (
     CLINIC_HZ,
@@ -78,8 +79,8 @@ def test_other_attack_and_release_times_meet_them(talker, times_ms):
 
 def test_a_steady_sound_is_not_taken_for_a_talker():
     aid = rtbank.HearingAid(standard("N3"), "fig6", levels="speech")
-    hum = signal.sosfilt(signal.butter(1, 200, fs=RATE, output="sos"), noise(6 * RATE))
-    levels_db = level_db(aid.process(at_level(np.diff(hum, prepend=0), 65)).reshape(6, -1).T)
+    hiss = signal.sosfilt(signal.butter(1, 2000, "high", fs=RATE, output="sos"), noise(6 * RATE))
+    levels_db = level_db(aid.process(np.r_[np.zeros(RATE), at_level(hiss, 65)]).reshape(7, -1).T)
     assert np.ptp(levels_db[1:]) < 0.3
 
 
@@ -104,6 +105,15 @@ def test_camfit_compressive_follows_its_formula(name):
     expected_db = camfit_compressive_db(standard(name).left, 1000, 60 - 48.7)
     assert aid.targets[0].gains_db(1000, 60) == pytest.approx([expected_db], abs=0.1)
     assert steady_gains_db(aid, [1000], 60) == pytest.approx([expected_db], abs=2.5)
+
+
+@pytest.mark.parametrize(
+    "typed", ["250:40,4k:110,8k:NR", "50:130,20k:130", "250:-20,8k:130", "20k:5"]
+)
+def test_every_rule_takes_extreme_audiograms(typed):
+    for rule in PRESCRIPTIONS:
+        aid = rtbank.HearingAid(rtbank.Audiogram.parse(typed), rule, levels="speech")
+        assert 0 < np.abs(aid.process(noise(1000))).max() < 1
 
 
 def test_camfit_compressive_is_met_on_speech(talker):
