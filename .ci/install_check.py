@@ -5,13 +5,16 @@ import os
 import subprocess
 import sys
 import tempfile
+import urllib.request
 import venv
 from pathlib import Path
 
 import numpy as np
 import soundfile
+from websockets.sync.client import connect
 
 ROOT = Path(__file__).resolve().parents[1]
+PATIENCE_S = 300
 
 
 def requirement(form: str, folder: Path) -> str:
@@ -39,7 +42,34 @@ def check(form: str, folder: Path) -> None:
     level_db = record["leq_db"][0][record["centers_hz"].index(1000)]
     if abs(level_db + 23.01) > 0.1:
         sys.exit(f"{form}: a tone at -23.01 dBFS read {level_db} dBFS")
-    print(f"{form}: installed, ran the demo, and read a -23.01 dBFS tone as {level_db:.2f}")
+    studio = [folder / "env" / "bin" / "rtbank", "studio", "tone.wav", "--no-browser"]
+    with subprocess.Popen(studio, cwd=folder, env=environment, stdout=subprocess.PIPE) as process:
+        try:
+            assert process.stdout
+            use_studio(form, process.stdout.readline().decode().strip())
+        finally:
+            process.terminate()
+    if process.returncode:
+        sys.exit(f"{form}: rtbank studio ended with status {process.returncode}")
+    print(
+        f"{form}: installed, ran the demo and the studio, "
+        f"and read a -23.01 dBFS tone as {level_db:.2f}"
+    )
+
+
+def use_studio(form: str, url: str) -> None:
+    """It must serve every file of the page, and send the tone's level."""
+    fetch = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
+    for file in (ROOT / "rtbank/studio/page").iterdir():
+        with fetch(url + file.name, timeout=PATIENCE_S) as response:
+            if response.read() != file.read_bytes():
+                sys.exit(f"{form}: the studio's {file.name} is not the one in the tree")
+    with connect(url.replace("http", "ws", 1) + "socket", proxy=None, max_queue=None) as socket:
+        for _ in range(200):
+            if abs(json.loads(socket.recv(PATIENCE_S)).get("total_db", 0) + 23) < 0.15:
+                return
+            socket.send('{"type": "receipt"}')
+    sys.exit(f"{form}: the studio did not read the tone at -23 dBFS")
 
 
 if __name__ == "__main__":

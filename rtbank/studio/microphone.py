@@ -44,7 +44,6 @@ class Microphone(Source):
     def stop(self) -> None:
         if self._live:
             self._live.stop()
-            self._live = None
 
     def advance(self, duration_s: float) -> None:
         assert self._live

@@ -24,7 +24,7 @@ FIRST_SIGNAL = "music"
 
 
 class Session:
-    """For one thread, apart from `deliver`. A method that raises has changed nothing."""
+    """For one thread, unless a method says otherwise. One that raises has changed nothing."""
 
     patch: Patch
 
@@ -67,12 +67,12 @@ class Session:
         try:
             self.patch.source.check()
         except Error as error:
+            if self.patch.source is self.recording:
+                self.recording.close()
+                self.recording = None
             self.patch.apply(self.settings._replace(sound=False))
-            failed_key = self.source_key
             self.choose_source(FIRST_SIGNAL)
             self.notice = printable(error)
-            if failed_key == "file":
-                self.recording = None
 
     def handle(self, page: int, message: dict[str, Any]) -> None:
         """Do what a page asks."""
@@ -116,8 +116,8 @@ class Session:
         self.recording = recording
 
     def fit(self, name: str, audiogram: Audiogram) -> None:
-        """Take the user's own audiogram."""
-        self.patch.apply(self.settings._replace(audiogram=audiogram))
+        """Take the user's own audiogram, and show it."""
+        self.patch.apply(self.settings._replace(audiogram=audiogram, view="aid"))
         self.own_audiogram = printable(name), audiogram
 
     def _sink(self, block: Reals) -> None:

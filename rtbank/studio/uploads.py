@@ -4,12 +4,12 @@ import asyncio
 import itertools
 from pathlib import Path
 
+from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse, Response
 
 from rtbank.hearing.audiogram import Audiogram
-from rtbank.studio.control import Control
-from rtbank.studio.session import Session
+from rtbank.studio.control import Control, Job
 from rtbank.text import printable
 from rtbank_designs.support.errors import Error, FileError
 
@@ -46,15 +46,11 @@ class Uploads:
         path = self._folder / f"upload-{next(self._numbers)}"
         unused: Path | None = path
 
-        def use(session: Session) -> None:
-            if is_sound:
-                session.play(session.open(str(path), name))
-            else:
-                session.fit(name, Audiogram.load(path))
-
         try:
             await self._save(request, path, name)
-            await asyncio.wrap_future(self._control.submit(use))
+            # Reading may be slow, and meanwhile Stop must work.
+            job = await run_in_threadpool(self._read, path, name, is_sound)
+            await asyncio.wrap_future(self._control.submit(job))
             if is_sound:
                 self._playing, unused = path, self._playing
         except ClientDisconnect:
@@ -67,6 +63,13 @@ class Uploads:
             if unused:
                 unused.unlink(missing_ok=True)
         return JSONResponse({"type": "done"})
+
+    def _read(self, path: Path, name: str, is_sound: bool) -> Job:
+        if is_sound:
+            recording = self._control.session.open(str(path), name)
+            return lambda session: session.play(recording)
+        audiogram = Audiogram.load(path)
+        return lambda session: session.fit(name, audiogram)
 
     async def _save(self, request: Request, path: Path, name: str) -> None:
         if int(request.headers.get("content-length", 0)) > MAX_BYTES:

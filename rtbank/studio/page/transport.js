@@ -70,6 +70,7 @@ export class Transport {
 
   /** @param {boolean} on */
   #sound(on, headphones = false) {
+    if (!on) this.speaker.close(); // even while the studio is busy
     this.#link.request({ type: "sound", on, headphones });
   }
 

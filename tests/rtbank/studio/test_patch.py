@@ -1,0 +1,167 @@
+"""No change clicks or jumps in level. The patch runs here on a clock of the test's own."""
+
+import numpy as np
+import pytest
+import soundfile
+from scipy import signal
+
+import rtbank
+from rtbank.studio.patch import Patch
+from rtbank.studio.players import Recording
+from rtbank.studio.settings import Settings, with_threshold
+from rtbank.studio.signals import SIGNALS
+from rtbank.studio.source import Source
+
+RATE = 48_000
+START_DBFS = -35
+GROUPS = tuple((band,) for band in range(31))
+standard = rtbank.Audiogram.standard
+
+
+class Bench(Source):
+    """A signal at 65 dB SPL that moves only when told to."""
+
+    name, sample_rate, channels, full_scale_db_spl = "bench", RATE, 1, 85.0
+
+    def __init__(self, samples, **settings):
+        self._samples, self._position, self._output = 0.1 * samples / samples.std(), 0, []
+        first = Settings(standard("N3"), sound=True, groups=GROUPS)._replace(**settings)
+        self.patch = Patch(self, rtbank.load("third-octave"), first)
+        self.patch.start()
+        self.opening = self.run(1.2)
+
+    def start(self, processor):
+        self._processor = processor
+
+    def stop(self): ...
+    def check(self): ...
+
+    def advance(self, duration_s):
+        frames = self._position + np.arange(round(duration_s * RATE))
+        self._position += len(frames)
+        self._output.append(self._processor.process(self._samples.take(frames, mode="wrap")))
+
+    def run(self, duration_s):
+        """The left ear's sound since the last call."""
+        for _ in range(round(duration_s / 0.025)):
+            self.patch.follow_volume(0.025)
+            self.advance(0.025)
+        output, self._output = np.concatenate(self._output)[:, 0], []
+        return output
+
+    def change(self, duration_s=0.4, **changes):
+        """From a little before the change."""
+        self.advance(0.05)
+        self.patch.apply(self.patch.settings._replace(**changes))
+        return self.run(duration_s)
+
+
+def tone(freq_hz=1100):
+    return np.sin(2 * np.pi * freq_hz * np.arange(RATE) / RATE)
+
+
+def level_db(samples):
+    return 10 * np.log10(np.mean(samples**2) + 1e-30)
+
+
+def peak_db(samples):
+    return 20 * np.log10(np.abs(samples).max() + 1e-15)
+
+
+def click_db(samples):
+    """The largest sample far above the tone, against the tone's."""
+    high = signal.sosfilt(signal.butter(10, 8000, "high", fs=RATE, output="sos"), samples)
+    return peak_db(high[1000:]) - peak_db(samples)
+
+
+def test_the_measure_of_clicks_finds_a_step_of_1_db():
+    assert click_db(tone() * np.where(np.arange(RATE) < 10_025, 1, 0.89)) > -35
+
+
+def test_sound_starts_quiet_and_fades_in():
+    opening = Bench(tone()).opening
+    assert level_db(opening[-4800:]) == pytest.approx(START_DBFS, abs=0.1)
+    assert level_db(opening[:4800]) < START_DBFS - 20
+    assert not Bench(tone(), sound=False).opening.any()
+
+
+def moved(level_db_hl):
+    return with_threshold(standard("N3"), ["left", "right"], 1000, level_db_hl)
+
+
+CHANGES = [
+    {"solo": 17},
+    {"groups": (*GROUPS[:16], (16, 17, 18), *GROUPS[19:]), "solo": 16},
+    {"view": "aid"},
+    *({"hear": hear} for hear in ("original", "aided", "loss", "aided")),
+    *({"audiogram": moved(level)} for level in (50, 120, "NR", -10)),
+    {"audiogram": standard("N7"), "prescription": "nal-rp"},
+    *({"hear": hear} for hear in ("original", "aided")),
+    {"through_loss": False},
+    {"audiogram": standard("N1")},
+    {"audiogram": standard("N6"), "prescription": "fig6"},
+    {"through_loss": True},
+    {"max_output_db_spl": 70, "linked": True},
+    {"view": "analyser", "solo": None},
+    {"volume_db": -50},
+]
+
+
+def test_no_change_clicks_or_overshoots():
+    bench = Bench(tone())
+    for change in CHANGES:
+        sound = bench.change(**change)
+        assert click_db(sound) < -60, change
+        assert peak_db(sound) < max(peak_db(sound[:2400]), peak_db(sound[-4800:])) + 3, change
+    assert click_db(stopped := bench.change(sound=False)) < -60
+    assert not stopped[-4800:].any()
+
+
+def test_the_volume_rises_slowly():
+    sound = Bench(tone()).change(1.0, volume_db=0)
+    assert level_db(sound[2400:7200]) < START_DBFS + 3
+    assert level_db(sound[-4800:]) == pytest.approx(START_DBFS + 20, abs=0.1)
+
+
+@pytest.mark.parametrize("through_loss", [False, True])
+def test_a_profound_fitting_is_turned_down(through_loss):
+    fitting = {"audiogram": standard("N7"), "prescription": "nal-rp", "through_loss": through_loss}
+    bench = Bench(tone(), view="aid", **fitting)
+    assert bench.patch.turned_down_db > 0
+    assert level_db(bench.run(0.2)) <= START_DBFS + 30
+    assert peak_db(bench.change(2.0, input_gain_db=15, volume_db=0)) <= -1 + 1e-6
+
+
+def test_speech_is_lost_and_brought_back(audio_folder):
+    speech, rate = soundfile.read(audio_folder / "recordings/speech-barnett-16k-mono.wav")
+    speech = signal.resample_poly(speech[: 4 * rate], 3, 1)
+    original, loss, aided = (
+        level_db(Bench(speech, view="aid", hear=hear).run(4))
+        for hear in ("original", "loss", "aided")
+    )
+    assert original == pytest.approx(START_DBFS, abs=0.2)
+    assert loss + 10 < aided
+    assert aided == pytest.approx(original, abs=8)
+
+
+@pytest.mark.parametrize("name", SIGNALS)
+def test_a_signal_joins_its_own_start(name):
+    loop = SIGNALS[name].samples()[:, 0]
+    assert level_db(loop) == pytest.approx(-23, abs=0.01)
+    assert abs(loop[0] - loop[-1]) <= 1.001 * np.abs(np.diff(loop)).max()
+    assert peak_db(loop) < -3
+
+
+@pytest.mark.parametrize("frames", [3, 4100, 60_011])
+def test_a_recording_loops_whole_and_without_a_click(frames, tmp_path):
+    soundfile.write(tmp_path / "a.wav", np.full((frames, 3), 0.5), RATE)
+    played = []
+    recording = Recording(played.append, str(tmp_path / "a.wav"), "a.wav")
+    recording.start(rtbank.Equalizer({1000: 0}, channels=2))
+    recording.advance(3)
+    recording.close()
+    sound, period = np.concatenate(played)[:, 0], max(frames, RATE)
+    assert np.abs(np.diff(sound)).max() < 0.005
+    np.testing.assert_allclose(sound[period : 2 * period], sound[:period], atol=1e-3)
+    np.testing.assert_allclose(sound[240 : max(frames - 240, 0)], 0.5, atol=1e-3)
+    assert recording.notes == ("a.wav has 3 channels; the first two are used",)
