@@ -21,19 +21,19 @@ from rtbank.studio import fader
 from rtbank.studio.settings import EARS, START_VOLUME_DB, Settings
 from rtbank.studio.source import Source
 from rtbank_designs.base import Design
+from rtbank_designs.gains.speech import SPECTRUM_DB
 
 METRICS = ("LAeq", "LCeq", "LZeq", "LAFmax", "LCpeak", "LAF10", "LAF50", "LAF90")
 CEILING_DBFS = -1.0
 OUTPUT_FULL_SCALE_DB_SPL = 100.0
 """At the first volume, so that a recording starts at -35 dBFS. A microphone has unity gain."""
-MOST_GAIN_DB = 30.0
-"""What an aid may add to a recording at the level of conversation, before it is turned down."""
+LOUDEST_SPEECH_DB_SPL = 85.0
+"""An aid that would make conversation louder than this is turned down, on a recording."""
 RISE_DB_PER_S = 30.0
 
 _FADE_IN_DB = 24.0
 _SMALL_STEP_DB = 10.0
 _NO_CEILING_DBFS = 200.0
-_LOUD_LEVELS_DB_SPL = (65, 80, 95)
 
 
 class Patch:
@@ -123,11 +123,18 @@ class Patch:
         self._input.set_gain_db(settings.input_gain_db * has_gain, bypass=solo is None)
 
     def _excess_gain_db(self, settings: Settings) -> float:
-        aid = self.rig.aid
-        heard = self.rig if settings.with_loss else Rig(aid, aid, aid, 0.0)
-        if self.source.is_live:
+        aid, loss = self.rig.aid, self.rig.last
+        if self.source.is_live:  # one frequency with too much gain is enough for a howl
+            heard = self.rig if settings.with_loss else Rig(aid, aid, aid, 0.0)
             return -staging.safe_volume_db(heard)
-        return -staging.safe_volume_db(heard, MOST_GAIN_DB, _LOUD_LEVELS_DB_SPL)
+        freqs_hz = aid.centers_hz
+        speech_db_spl = staging.SPEECH_DB_SPL + SPECTRUM_DB.at(freqs_hz)[None]
+        heard_db_spl = speech_db_spl + aid.greatest_gains_db(freqs_hz, speech_db_spl)
+        if settings.with_loss:
+            for ear, levels_db_spl in enumerate(heard_db_spl):
+                levels_db_spl += loss.greatest_gains_db(freqs_hz, levels_db_spl)[ear]
+        loudest_db_spl = 10 * np.log10(np.sum(10 ** (heard_db_spl / 10), axis=-1).max())
+        return max(math.ceil(loudest_db_spl - LOUDEST_SPEECH_DB_SPL), 0)
 
     @contextmanager
     def _silenced(self, lower_by_db: float) -> Iterator[None]:

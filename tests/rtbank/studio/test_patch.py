@@ -6,6 +6,7 @@ import soundfile
 from scipy import signal
 
 import rtbank
+from rtbank.hearing.probe import speech_like
 from rtbank.studio.patch import Patch
 from rtbank.studio.players import Recording
 from rtbank.studio.settings import Settings, with_threshold
@@ -124,12 +125,18 @@ def test_the_volume_rises_slowly():
 
 
 @pytest.mark.parametrize("through_loss", [False, True])
-def test_a_profound_fitting_is_turned_down(through_loss):
+def test_a_profound_fitting_is_held_to_a_safe_level(through_loss):
     fitting = {"audiogram": standard("N7"), "prescription": "nal-rp", "through_loss": through_loss}
-    bench = Bench(tone(), view="aid", **fitting)
-    assert bench.patch.turned_down_db > 0
-    assert level_db(bench.run(0.2)) <= START_DBFS + 30
+    bench = Bench(speech_like(RATE), view="aid", **fitting)
+    assert level_db(bench.run(2)) <= START_DBFS + 21
     assert peak_db(bench.change(2.0, input_gain_db=15, volume_db=0)) <= -1 + 1e-6
+
+
+def test_a_steep_loss_is_heard_as_fitted():
+    bench = Bench(tone(), view="aid", audiogram=standard("S2"), prescription="fig6")
+    assert bench.patch.turned_down_db == 0
+    bench.change(through_loss=False)
+    assert bench.patch.turned_down_db > 10
 
 
 def test_speech_is_lost_and_brought_back(audio_folder):
