@@ -26,6 +26,12 @@ TESTS = [
     "tests/rtbank/test_splitting.py",
 ]
 
+# Wine's symbolic links succeed and make nothing.
+CANNOT_RUN = [
+    "tests/rtbank/io/test_writing.py::test_the_input_is_never_replaced_and_another_file_only_by_force",
+    "tests/rtbank/test_batch.py::test_linked_folders_are_read_once",
+]
+
 
 def windows_paths(*paths: Path | str) -> str:
     return ";".join("Z:" + str(path).replace("/", "\\") for path in paths)
@@ -65,6 +71,7 @@ def main() -> None:
             "WINEPATH": windows_paths(home, home / "Library/bin"),
             "PYTHONPATH": windows_paths(*check.source_paths, site),
             "RTBANK_CACHE_DIR": windows_paths(check.folder / "cache"),
+            "PYTEST_ADDOPTS": " ".join(f"--deselect={test}" for test in CANNOT_RUN),
             "LC_ALL": "C.UTF-8",
         }
         for name in ("RTBANK_TEST_AUDIO", "RTBANK_TEST_SHARED"):

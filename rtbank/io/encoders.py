@@ -90,7 +90,11 @@ class WavEncoder:
         self._header = wav_header.Header(
             encoding, channels, sample_rate, channels * bits // 8, bits, channels > 2, channel_mask
         )
-        self._file = path.open("xb")
+        self._path = path
+        self._file: Any = None
+
+    def open(self) -> None:
+        self._file = self._path.open("xb")
         # Until `finish` the length is unknown, so what a crash leaves is read to its end.
         self._start = self._file.write(wav_header.header_bytes(self._header, finished=False))
 
@@ -118,7 +122,8 @@ class WavEncoder:
         self._file.close()
 
     def close(self) -> None:
-        self._file.close()
+        if self._file is not None:
+            self._file.close()
 
 
 class SndfileEncoder:
@@ -129,18 +134,21 @@ class SndfileEncoder:
     ) -> None:
         import soundfile
 
-        from rtbank.io.sndfile_decoder import SequentialFile, native_path
-
         _require_limits(subtype if container == "OGG" else container, sample_rate, channels)
         order = surround.wav_order(surround.ogg_speakers(channels)) if container == "OGG" else None
         self._order = None if order is None else np.argsort(order)
         self._path, self._container, self._bits = path, container, INTEGER_BITS.get(subtype)
         self._failures = soundfile.LibsndfileError, AssertionError  # it asserts on a short write
+        self._form = sample_rate, channels, subtype
+        self._file: Any = None
+
+    def open(self) -> None:
+        from rtbank.io.sndfile_decoder import SequentialFile, native_path
+
+        (sample_rate, channels, subtype), container = self._form, self._container
         try:
-            self._file: Any = SequentialFile(
-                native_path(path), "w", sample_rate, channels, subtype, format=container
-            )
-        except soundfile.LibsndfileError as error:
+            self._file = SequentialFile(native_path(self._path), "w", *self._form, format=container)
+        except self._failures as error:
             self._require_room()
             raise OSError(
                 f"{container} {subtype} cannot hold {channels} channels at {sample_rate} Hz. "
@@ -167,7 +175,8 @@ class SndfileEncoder:
 
     def close(self) -> None:
         try:
-            self._file.close()
+            if self._file is not None:
+                self._file.close()
         except self._failures as error:
             raise OSError(f"the {self._container} encoder could not finish it") from error
 

@@ -46,7 +46,7 @@ class Output:
         self._container, self._subtype = choose_format(path, subtype)
         self._form, self._channel_mask = (sample_rate, channels, self._subtype), channel_mask
         self._draft = Draft(path)
-        self._encoder: WavEncoder | SndfileEncoder
+        self._encoder: WavEncoder | SndfileEncoder | None = None
         self._writer: AudioWriter | None = None
 
     def open(self) -> AudioWriter:
@@ -56,24 +56,26 @@ class Output:
                 self._encoder = WavEncoder(temporary, *self._form, self._channel_mask)
             else:
                 self._encoder = SndfileEncoder(temporary, *self._form, self._container)
+            self._encoder.open()
         self._writer = AudioWriter(path, self._subtype, self._encoder)
         return self._writer
 
     def finish(self) -> None:
+        assert self._encoder
         with reporting(self._draft.path):
             self._encoder.finish()
 
     def abandon(self, rescue: bool) -> str | None:
         """Remove the unfinished file, or keep it and say where."""
-        if self._writer:
-            is_kept = rescue and (self._writer.frames or self._writer.failed)
-            if is_kept:
-                with suppress(OSError, ValueError):  # the second, if it is closed already
-                    self.finish()
+        is_kept = rescue and self._writer and (self._writer.frames or self._writer.failed)
+        if is_kept:
+            with suppress(OSError, ValueError):  # the second, if it is closed already
+                self.finish()
+        if self._encoder:  # Windows neither renames nor removes an open file
             with suppress(OSError):
                 self._encoder.close()
-            if is_kept:
-                return f"What fitted is in {self._draft.keep('incomplete')}"
+        if is_kept:
+            return f"What fitted is in {self._draft.keep('incomplete')}"
         self._draft.discard()
         return None
 
