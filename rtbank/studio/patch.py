@@ -13,12 +13,11 @@ from rtbank import equalizer
 from rtbank.bank import Bank
 from rtbank.chain import Chain
 from rtbank.hearing import staging
-from rtbank.hearing.audiogram import Audiogram
 from rtbank.hearing.setup import Rig, Setup
 from rtbank.meter import Meter
 from rtbank.metering.traces import Traces
 from rtbank.studio import fader
-from rtbank.studio.settings import EARS, START_VOLUME_DB, Settings
+from rtbank.studio.settings import EARS, START_VOLUME_DB, Points, Settings, points_of
 from rtbank.studio.source import Source
 from rtbank_designs.base import Design
 from rtbank_designs.gains.speech import SPECTRUM_DB
@@ -97,10 +96,12 @@ class Patch:
         self.traces.drop_peaks()
 
     def _change(self, before: Settings, settings: Settings) -> None:
-        if _setup(before) != _setup(settings):
+        fittings = [
+            (points_of(s.audiogram), s.prescription, s.features) for s in (before, settings)
+        ]
+        if fittings[0] != fittings[1]:
             self.rig.refit(_setup(settings))
-        if before._replace(volume_db=settings.volume_db) != settings:
-            self._route(settings)
+        self._route(settings)
         meanings = [(s.groups, s.weighting, s.channel) for s in (before, settings)]
         if meanings[0] != meanings[1]:
             self.traces.drop_peaks()
@@ -162,16 +163,12 @@ def _setup(settings: Settings) -> Setup:
 
 def _is_jump(before: Settings, after: Settings) -> bool:
     paths = [(s.with_aid, s.with_loss, s.prescription, s.input_gain_db) for s in (before, after)]
-    return paths[0] != paths[1] or not _is_near(before.audiogram, after.audiogram)
+    old, new = points_of(before.audiogram), points_of(after.audiogram)
+    return paths[0] != paths[1] or not all(_is_near(old[ear], new[ear]) for ear in EARS)
 
 
-def _is_near(before: Audiogram, after: Audiogram) -> bool:
-    for old, new in ((getattr(before, ear), getattr(after, ear)) for ear in EARS):
-        if old != new and not (
-            old
-            and new
-            and (list(old), old.no_response_hz) == (list(new), new.no_response_hz)
-            and all(abs(new[freq] - level) <= _SMALL_STEP_DB for freq, level in old.items())
-        ):
-            return False
-    return True
+def _is_near(old: Points, new: Points) -> bool:
+    return list(old) == list(new) and all(
+        a == b or ("NR" not in (a, b) and abs(a - b) <= _SMALL_STEP_DB)
+        for a, b in zip(old.values(), new.values(), strict=True)
+    )

@@ -30,7 +30,8 @@ def facts(session: Session) -> tuple[Any, ...]:
     """What `state` is made from. It is quick to compare."""
     source = session.patch.source
     own = session.own_audiogram, session.recording, session.notice, session.listener
-    return session.patch, session.settings, source.notes, source.duration_s, *own
+    points = points_of(session.settings.audiogram)
+    return session.patch, session.settings, points, source.notes, source.duration_s, *own
 
 
 def state(session: Session) -> Report:
@@ -40,7 +41,8 @@ def state(session: Session) -> Report:
     sources = {key: signal.name for key, signal in SIGNALS.items()} | {"microphone": "Microphone"}
     audiograms = {"own": own[1]} if own else {}
     audiograms |= {name: _standard(name) for name in STANDARDS}
-    chosen = next((key for key, it in audiograms.items() if it == settings.audiogram), "")
+    points = points_of(settings.audiogram)
+    chosen = next((key for key, it in audiograms.items() if points_of(it) == points), "")
     notes = own[1].notes if own and chosen == "own" else ()
     return {
         "type": "state",
@@ -79,7 +81,7 @@ def state(session: Session) -> Report:
         ],
         "ears": {
             ear: {
-                "points": list(points_of(getattr(settings.audiogram, ear)).items()),
+                "points": list(points[ear].items()),
                 "targets": _targets(table),
             }
             for ear, table in zip(EARS, aid.targets, strict=True)

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from rtbank.hearing.aid import MAX_OUTPUT_RANGE_DB_SPL, NOISE_REDUCTION_RANGE_DB
-from rtbank.hearing.audiogram import Audiogram, Thresholds
+from rtbank.hearing.audiogram import Audiogram
 from rtbank.hearing.prescriptions import PRESCRIPTIONS, Levels
 from rtbank.loading import DEFAULT_PRESET
 from rtbank_designs.groups import Groups
@@ -16,6 +16,8 @@ VOLUME_RANGE_DB = (-50.0, 0.0)
 START_VOLUME_DB = -20.0
 INPUT_GAIN_RANGE_DB = (-15.0, 15.0)
 EARS = ("left", "right")
+
+Points = dict[float, Any]
 
 
 class Settings(NamedTuple):
@@ -82,16 +84,19 @@ def changed(settings: Settings, changes: object, banks: Collection[str], channel
     return settings._replace(**{name: rules[name](name, value) for name, value in changes.items()})
 
 
-def points_of(ear: Thresholds | None) -> dict[float, float | str]:
-    """An ear's thresholds as `Audiogram` takes them."""
-    unheard = dict.fromkeys(ear.no_response_hz, "NR") if ear else {}
-    return {**(ear or {}), **unheard}
+def points_of(audiogram: Audiogram) -> dict[str, Points]:
+    """Each ear's thresholds. Unlike audiograms, these compare "NR" as unequal to 120 dB HL."""
+    ears = {ear: getattr(audiogram, ear) for ear in EARS}
+    return {
+        ear: {**points, **dict.fromkeys(points.no_response_hz, "NR")} if points else {}
+        for ear, points in ears.items()
+    }
 
 
 def with_threshold(audiogram: Audiogram, ears: Any, freq_hz: Any, level_db_hl: Any) -> Audiogram:
     """`audiogram` with one of its points moved, in either ear or both."""
     checks.choice("ears", ears, [["left"], ["right"], list(EARS)])
-    points = {ear: points_of(getattr(audiogram, ear)) for ear in EARS}
+    points = points_of(audiogram)
     checks.choice("freq_hz", freq_hz, sorted({freq for ear in ears for freq in points[ear]}))
     for ear in ears:
         if freq_hz in points[ear]:

@@ -38,9 +38,9 @@ export class Aid {
     const before = this.#state;
     this.#state = state;
     // An audiogram that arrives with unlike ears is edited an ear at a time.
-    const isNew =
-      !before || (settings.audiogram && settings.audiogram !== before.settings.audiogram);
-    if (isNew && String(ears.left.points) !== String(ears.right.points)) {
+    const [left, right] = EARS.map((ear) => String(ears[ear].points));
+    const isNew = EARS.some((ear) => String(ears[ear].points) !== String(before?.ears[ear].points));
+    if (isNew && left !== right && (settings.audiogram || !before)) {
       this.#bothEars.checked = false;
     }
     find("#aid", HTMLElement).classList.toggle("with-aid", settings.hear === "aided");

@@ -132,6 +132,17 @@ def test_merges_splits_and_solos(studio):
         assert len(client.state["bands"]) == 31
 
 
+def test_no_response_is_told_from_the_worst_threshold(studio):
+    with studio.client() as client:
+        targets = []
+        for level in (120, "NR"):
+            client.ask("threshold", ears=["left"], freq_hz=6000, level_db_hl=level)
+            assert client.state["ears"]["left"]["points"][-1] == [6000, level]
+            targets.append(client.state["ears"]["left"]["targets"][0]["gains_db"][-1])
+        assert targets[0] > targets[1] + 10
+        client.ask("audiogram", name="N2")
+
+
 def test_an_upload_plays_and_replaces_the_last(studio):
     with studio.client() as client:
         for name, freq_hz in [("first", 250), ("..%2F%3Cb%3E%1B.wav", 4200)]:
