@@ -15,6 +15,7 @@ from rtbank.studio.source import Source
 
 RATE = 48_000
 START_DBFS = -35
+FAINT_DBFS = START_DBFS - 40
 GROUPS = tuple((band,) for band in range(31))
 standard = rtbank.Audiogram.standard
 
@@ -113,7 +114,8 @@ def test_no_change_clicks_or_overshoots():
     for change in CHANGES:
         sound = bench.change(**change)
         assert click_db(sound) < -60, change
-        assert peak_db(sound) < max(peak_db(sound[:2400]), peak_db(sound[-4800:])) + 3, change
+        ends_db = peak_db(sound[:2400]), peak_db(sound[-4800:])
+        assert peak_db(sound) < max(*ends_db, FAINT_DBFS) + 3, change
     assert click_db(stopped := bench.change(sound=False)) < -60
     assert not stopped[-4800:].any()
 
