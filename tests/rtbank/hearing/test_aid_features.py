@@ -20,6 +20,7 @@ from tests.support.hearing import (
     tone,
 )
 from tests.support.interrupts import interrupt
+from tests.support.jack import DEVICE, Loopback
 from tests.support.signals import in_blocks, level_db, noise
 
 standard = rtbank.Audiogram.standard
@@ -124,6 +125,25 @@ def test_dragging_an_audiogram_does_not_click():
         blocks.append(aid.process(block))
     assert click_db(np.concatenate(blocks)[4800:]) < -80
     assert aid.audiogram.left[1000] == 72
+
+
+def refit_scenario(x):
+    aid = rtbank.HearingAid(standard("N3"), "fig6")
+    with Loopback(x) as device, rtbank.Live(aid, DEVICE, 256):
+        device.start()
+        device.wait(RATE // 2)
+        aid.refit(standard("N4"), levels="tone", max_output_db_spl=100)
+        refitted = device.wait()
+        device.wait(RATE // 4)
+    return device.recorded[:, 0], refitted
+
+
+@pytest.mark.device
+def test_a_refit_reaches_a_live_stream(jack_server):
+    heard, refitted = jack_server.run(refit_scenario, tone(1000, 65, 4))
+    before, after = heard[RATE // 4 : RATE // 2], heard[refitted + RATE // 10 :][:2400]
+    assert np.array([level_db(before), level_db(after)]) + 55 == pytest.approx([12, 21], abs=1)
+    assert click_db(heard[RATE // 4 : refitted + RATE // 5]) < -90
 
 
 def test_a_refit_to_the_same_changes_nothing_and_copies_go_on_alike(syllables):

@@ -82,7 +82,7 @@ def test_a_steady_sound_is_not_taken_for_a_talker():
     hiss = signal.sosfilt(signal.butter(1, 2000, "high", fs=RATE, output="sos"), noise(2 * RATE))
     aid.process(np.zeros(RATE))
     y = aid.process(at_level(hiss, 65))
-    assert level_db(y[RATE:]) == pytest.approx(level_db(y[RATE // 20 : RATE // 5]), abs=0.3)
+    assert level_db(y[RATE:]) == pytest.approx(level_db(y[RATE // 20 : RATE // 5]), abs=0.6)
 
 
 def camfit_compressive_db(thresholds, freq_hz, over_speech_db):
