@@ -12,12 +12,15 @@ TESTS = [
     "tests/designs/test_storage.py",
     "tests/kernels/native",
     "tests/promises",
-    "tests/rtbank/cli",
+    "tests/rtbank/cli/test_errors.py",
+    "tests/rtbank/cli/test_reports.py",
+    "tests/rtbank/cli/commands/test_live_command.py",
+    "tests/rtbank/effects/test_functions.py",
     "tests/rtbank/io",
+    "tests/rtbank/studio/test_server.py",
     "tests/rtbank/view",
     "tests/rtbank/test_chain.py",
     "tests/rtbank/test_equalizer.py",
-    "tests/rtbank/test_meter.py",
 ]
 
 
