@@ -122,7 +122,7 @@ class FeedbackCanceller(Processor):
                 f"the limit is {MAX_TAPS:,}. Use fewer channels or a shorter length_ms"
             )
         shape = inputs, outputs, partitions, hop
-        learner = paths.plan(spectra.plan(shape, round_trip, delay, SHIFT_HZ, hop / rate))
+        learner = paths.plan(spectra.plan(shape, round_trip, delay, SHIFT_HZ, hop / rate), rate)
         ceilings_dbfs = [getattr(member, "ceiling_dbfs", 0.0) for member in self._inner]
         times_s = (round_trip + delay) / rate, partitions * hop / rate, hop / rate
         watcher = guard.plan(10 ** (min(ceilings_dbfs) / 20), *times_s, fade_in_s)

@@ -5,7 +5,7 @@ The taps are cut into partitions of one hop. Every hop, for each partition:
     K = P / (2 sum(P |X|²) + noise)
     change = K conj(X) E
     taps += the partition's lags of ifft(change)
-    P = P (1 - K |X|² / 2) + drift / G² + 12 |running mean of change|²
+    P = P (1 - K |X|² / 2) + drift / G² + 8 |running mean of change|²
 
 The sum is over the microphone's partitions, and G is the processor's gain. Measuring the variance
 P against G keeps the loop that remains equally weak, however loud the processor or faint the path.
@@ -34,7 +34,9 @@ _HOP_S = 0.0053
 _FIRST = 0.1  # the power gain that an unknown loop is taken to have
 _DRIFT = 1e-5  # and what each hop adds to it
 _EVEN_DRIFT = 0.3  # the rest goes where the path is strong
-_TREND_HOPS, _TREND_WEIGHT = 50, 12.0
+_TREND_HOPS, _TREND_WEIGHT = 50, 8.0
+# Under this, a voice is strongest and most periodic, and real paths are weak.
+_VOICED_HZ, _LEAST_HASTE = 1500.0, 0.1
 _MAX_UNIT = 100.0  # of variance, where the processor has next to no gain
 
 
@@ -50,6 +52,8 @@ class Paths(NamedTuple):
     """Of each partition's taps."""
     steps: Array
     """K / P, for each microphone."""
+    haste: Array
+    """For each bin, a factor on what is added to P."""
     still: Array
     trends: Array
     """The running mean of each change to the taps."""
@@ -63,16 +67,17 @@ def hop_frames(sample_rate: int) -> int:
     return max(1 << round(math.log2(_HOP_S * sample_rate)), 16)
 
 
-def plan(analysis: Spectra) -> Paths:
+def plan(analysis: Spectra, sample_rate: int) -> Paths:
     """Paths of which nothing is known."""
     microphones, outputs, _, hop = analysis.turning.shape
-    partitions = analysis.sent.shape[1] - 1
+    partitions, freqs_hz = analysis.sent.shape[1] - 1, np.arange(hop) * sample_rate / (2 * hop)
     return Paths(
         spectra=analysis,
         taps=memory.state((microphones, outputs, partitions * hop), np.float32),
         variances=memory.state((microphones, outputs, partitions, hop)),
         energies=memory.state((microphones, outputs * partitions)),
         steps=memory.state((microphones, hop)),
+        haste=memory.constant(np.clip((freqs_hz / _VOICED_HZ) ** 2, _LEAST_HASTE, 1)),
         still=memory.state((microphones, outputs, partitions, 2, hop)),
         trends=memory.state((microphones, outputs, partitions, 2, hop)),
         shares=memory.state((microphones, 3)),
@@ -173,7 +178,7 @@ def learn(paths: Paths, microphone: int, part: int, time: int, loudness: float) 
     for k in range(hop):
         variance, unit = variances[k], min(1 / gains[k], _MAX_UNIT) if gains[k] > 0 else 0.0
         learnt = min(variance * steps[k] * (x[REAL, k] ** 2 + x[IMAG, k] ** 2), 1.0)
-        added = drift if variance > 0 else _FIRST * most
+        added = (drift if variance > 0 else _FIRST * most) * paths.haste[k]
         variance = variance * (1 - learnt / 2) + added * unit + _TREND_WEIGHT * work[k]
         variances[k] = min(variance, most * unit)
 
