@@ -215,8 +215,7 @@ class Meter(BandProcessor):
         Live, call it at least every few seconds: while the queue is full, an interval runs on.
         `unfinished` adds the one that is still open, which suits a stream that has stopped.
         """
-        parts = [self.ended_intervals(), *([self.open_interval()] if unfinished else [])]
-        return Intervals.joined([part.intervals() for part in parts])
+        return Intervals.joined([rows.intervals() for rows in self.interval_tallies(unfinished)])
 
     def process(self, x: ArrayLike) -> None:  # type: ignore[override]
         """Measure `(frames,)` or `(frames, channels)`."""
@@ -282,19 +281,17 @@ class Meter(BandProcessor):
         """The sums behind all levels since the restart. Those of several spans can be joined."""
         return self._span(WHOLE)
 
-    def open_interval(self) -> Tally:
-        """The same for the interval that has not ended yet, as a run of one, or of none."""
-        tally = self._span(INTERVAL)
-        return dataclasses.replace(tally, values=tally.values[None][: int(tally.frames > 0)])
-
-    def ended_intervals(self) -> Tally:
-        """The same for the intervals that have ended since they were last read."""
+    def interval_tallies(self, unfinished: bool = False) -> list[Tally]:
+        """The same for what `read_intervals` gives, in runs that may be empty."""
         with self._control:
-            counts = self._note.counts
             if not self._choice.interval_s:
                 raise ArgumentError("this Meter keeps no intervals. Make it with interval_s=")
+            counts = self._note.counts
             values = counts.rows.pop().reshape(-1, *counts.settings.tally.shape[1:])
-            return self._tally_of(values[..., counts.columns], None)
+            runs = [self._tally_of(values[..., counts.columns], None)]
+            if unfinished and (last := self._span(INTERVAL)).frames:
+                runs.append(dataclasses.replace(last, values=last.values[None]))
+            return runs
 
     def stream_kernel(self) -> Kernel:
         return self.entry().kernel

@@ -25,6 +25,7 @@ BLOCK_SAMPLES = 1 << 17
 
 _TIME_CONSTANTS_TO_FLOOR = -FLOOR_DBFS / (10 * math.log10(math.e))
 _RINGINGS_TO_FLOOR = 4
+_BLOCKS_PER_READING = 16
 _FADE_S = 0.05
 
 
@@ -58,6 +59,28 @@ class Measured(NamedTuple):
     invalid_samples: int
 
 
+class _Rows:
+    """Collects intervals in dB. The `last` are kept as sums, as ringing may be added to them."""
+
+    def __init__(self, meter: Meter, part: Part, job: Job) -> None:
+        self._meter, self._start, self._job, self._count = meter, part.start, job, 0
+        self.intervals: list[Intervals] = []
+        self.last: Tally | None = None
+
+    def read(self, unfinished: bool = False) -> None:
+        for rows in self._meter.interval_tallies(unfinished) if self._job.interval_s else ():
+            self._count += len(rows.values)
+            if self._count > self._job.most_intervals:
+                raise ArgumentError(self._job.too_many)
+            if len(rows.values):
+                self.add(rows)
+
+    def add(self, rows: Tally | None) -> None:
+        if self.last:
+            self.intervals.append(self.last.intervals(self._start))
+        self.last = rows
+
+
 def lead_in_frames(meter: Meter, metrics: Iterable[Metric]) -> int:
     """After so many frames, nothing that came before them shows in any level."""
     memory_s = max([TIME_CONSTANTS_S[meter.time_weighting], *(m.memory_s for m in metrics)])
@@ -87,24 +110,20 @@ def measure(
     meter.set_input(job.offsets, job.clip_level)
     meter.set_interval(None)
     position, started, unmeasured = part.lead_in, False, 0
-    intervals, last, count = list[Intervals](), None, 0
-    for block in blocks:
+    rows = _Rows(meter, part, job)
+    for index, block in enumerate(blocks):
         if part.end is not None:
             block = block[: part.end - position]
         early = max(part.start - position, 0)
         position += len(block)
         if not started:
-            is_first = position - len(block) == part.lead_in
-            meter.process(_faded(block[:early], meter, job) if is_first else block[:early])
+            meter.process(block[:early] if index else _faded(block[:early], meter, job))
             block, started, unmeasured = block[early:], position > part.start, meter.invalid_samples
             if started:
                 meter.set_interval(job.interval_s, part.first_interval)
         meter.process(block)
-        if started and job.interval_s and len((ended := meter.ended_intervals()).values):
-            intervals += [last.intervals(part.start)] if last else []
-            last, count = ended, count + len(ended.values)
-            if count > job.most_intervals:
-                raise ArgumentError(job.too_many)
+        if started and index % _BLOCKS_PER_READING == 0:
+            rows.read()
         done(len(block))
         if position == part.end:
             break
@@ -112,14 +131,15 @@ def measure(
         raise ArgumentError("the excerpt starts after the end of the audio, or holds no sample")
 
     whole, invalid_samples = meter.tally(), meter.invalid_samples - unmeasured
-    if job.interval_s and len((unfinished := meter.open_interval()).values):
-        intervals += [last.intervals(part.start)] if last else []
-        last = unfinished
+    rows.read(unfinished=True)
     if job.rings_out and part.end is None:
         ringing = _ring_out(meter)
-        whole, last = whole.with_ringing(ringing), last and last.with_ringing(ringing)
-    intervals += [last.intervals(part.start)] if last else []
-    return Measured(whole, intervals, invalid_samples)
+        whole, rows.last = (
+            whole.with_ringing(ringing),
+            rows.last and rows.last.with_ringing(ringing),
+        )
+    rows.add(None)
+    return Measured(whole, rows.intervals, invalid_samples)
 
 
 def joined(parts: Iterable[Measured]) -> Measured:

@@ -32,7 +32,7 @@ class Counts(NamedTuple):
     """For each span."""
     rows: intervals.Rows
     queue_frames: int
-    """So many frames cannot fill `rows`."""
+    """So many frames cannot fill half of `rows`."""
 
 
 class Counter:
@@ -105,7 +105,7 @@ class Counter:
         if not interval_s:
             return run.build_clock(None, 0, []), intervals.Rows(0, 0), 1 << 62
         quantities, interval_frames = self.quantities, interval_s * self._sample_rate
-        capacity = int(min(_QUEUE_S / interval_s, _QUEUE_BYTES / tally[0].nbytes)) + 4
+        capacity = int(min(_QUEUE_S / interval_s, _QUEUE_BYTES / tally[0].nbytes)) + 6
         rows = intervals.Rows(capacity, tally[0].size)
         which = [quantities.counted.index(quantities.detector(m)) for m in quantities.ranked]
         shares = [(metric.percent or 0) / 100 for metric in quantities.ranked]
@@ -116,7 +116,7 @@ class Counter:
         )
         closer = intervals.build(intervals.Closing(tally, rows, counts, *ranks))
         clock = run.build_clock(interval_frames, first_interval, [closer])
-        return clock, rows, int((capacity - 2) * interval_frames)
+        return clock, rows, int((capacity // 2 - 1) * interval_frames)
 
     def _settled(self, time_constants_s: Reals) -> Reals:
         """In whole pieces, so that it does not depend on where blocks end."""

@@ -17,6 +17,7 @@ from rtbank_designs.support.arrays import Integers, Reals
 ALIAS_DB = -100.0
 """The most that a half-band filter lets through of what would fold into a band."""
 
+_POINTS_PER_BAND = 7
 _LOST_SHARE = 0.002  # of a band's noise lies above its reach
 _MOST_REACH = 0.41  # of a tier's rate; nearer to one half, the half-band would be long and slow
 _LOW_RATE, _LOW_REACH = 5000, 0.15  # below this rate, even that would delay the bands too much
@@ -57,7 +58,8 @@ def plan(design: Design, most_factor: int, lanes: int, most_bands: int | None) -
     freqs_hz = _grid_hz(design)
     powers, widths_hz = np.abs(design.response(freqs_hz)) ** 2, np.gradient(freqs_hz)
     energies = np.cumsum(powers * widths_hz[:, None], axis=0)
-    reach_hz = freqs_hz[np.argmax(energies >= (1 - _LOST_SHARE) * energies[-1], axis=0)]
+    tops_hz = freqs_hz + widths_hz / 2
+    reach_hz = np.array([np.interp((1 - _LOST_SHARE) * e[-1], e, tops_hz) for e in energies.T])
     reach_hz = np.maximum.accumulate(np.maximum(reach_hz, design.edges_hz[:, 1]))
     factors = _MOST_REACH * rate / reach_hz
     factors = np.minimum(factors, np.maximum(rate / _LOW_RATE, _LOW_REACH * rate / reach_hz))
@@ -114,7 +116,7 @@ def _grid_hz(design: BankDesign) -> Reals:
     """Close enough to integrate each band's response, and its skirts."""
     nyquist_hz = design.sample_rate / 2
     low_hz, high_hz = design.edges_hz.T
-    inside_hz = np.linspace(low_hz, high_hz, 7, endpoint=False).ravel()
+    inside_hz = np.linspace(low_hz, high_hz, _POINTS_PER_BAND, endpoint=False).ravel()
     lowest_hz = max(low_hz[0], 1e-5 * nyquist_hz)
     near_hz = np.outer(
         np.linspace(0, 2, 15)[1:], [low_hz[0] - high_hz[0], high_hz[-1] - low_hz[-1]]
@@ -127,7 +129,10 @@ def _grid_hz(design: BankDesign) -> Reals:
 def _agree(found: Reals, wanted: Reals, widths_hz: Reals) -> NDArray[np.bool_]:
     """For each band, whether it reads the same on noise, with skirts no higher to speak of."""
     energies = widths_hz @ wanted
-    skirts = np.minimum(np.maximum.accumulate(wanted), np.maximum.accumulate(wanted[::-1])[::-1])
+    # Nulls need not coincide, so a skirt is held to the true one a little nearer to the band.
+    nearer = np.minimum(np.arange(len(wanted)) + _POINTS_PER_BAND, len(wanted) - 1)
+    below, above = (np.maximum.accumulate(side)[nearer] for side in (wanted, wanted[::-1]))
+    skirts = np.minimum(below, above[::-1])
     agree: NDArray[np.bool_] = np.all(found <= _SKIRT_TOLERANCE * skirts + _FLOOR, axis=0)
     agree &= np.abs(widths_hz @ found - energies) <= _NOISE_TOLERANCE * energies
     agree &= widths_hz @ np.abs(found - wanted) <= _SHAPE_TOLERANCE * energies

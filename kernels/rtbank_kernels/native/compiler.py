@@ -9,13 +9,16 @@ import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 from llvmlite import binding
 from numba import types
 from numba.core import cgutils
+from numba.core.caching import FunctionCache
 from numba.core.codegen import get_host_cpu_features
+from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 cache_root: Path | None = None
@@ -87,9 +90,28 @@ def compiled(function: Callable[..., Any], signature: Any) -> Any:
 def _compile_cached(function: Callable[..., Any], signature: Any, folder: Path) -> Any:
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return numba.cfunc(signature, cache=True, **_OPTIONS)(function)
+        return _loaded(function, signature) or numba.cfunc(signature, cache=True, **_OPTIONS)(
+            function
+        )
     finally:
         numba.config.CACHE_DIR = users_folder
+
+
+class _Loaded(NamedTuple):
+    address: int
+    library: Any
+
+
+def _loaded(function: Callable[..., Any], signature: Any) -> _Loaded | None:
+    """Cached code, without the third of a second in which numba would get ready to compile."""
+    context = cpu_target.target_context
+    try:
+        rtsys.initialize(context)  # a cfunc's wrapper refers to numba's runtime
+        found = FunctionCache(function)._load_overload(signature, context)
+        name = found.fndesc.llvm_cfunc_wrapper_name
+    except (AttributeError, TypeError):  # it is not there, or this numba keeps it in another way
+        return None
+    return _Loaded(found.library.get_pointer_to_function(name), found.library)
 
 
 def _cache_folder(function: Callable[..., Any], signature: Any) -> Path | None:

@@ -250,6 +250,11 @@ class Ring(packing.Native):
         """Frames that did not fit because the reader was late."""
         return int(self._frames.counts[_DROPPED])
 
+    @property
+    def waiting_frames(self) -> int:
+        """Frames that `pop` would return."""
+        return int(self._frames.counts[_WRITTEN] - self._frames.counts[_READ])
+
     def pop(self) -> Array:
         """All frames that are waiting, shape (frames, channels)."""
         samples, counts = self._frames

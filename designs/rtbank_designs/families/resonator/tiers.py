@@ -14,6 +14,7 @@ from rtbank_designs.families.shared import loop
 from rtbank_designs.support.arrays import Reals
 
 _STAND_INS = 4
+_SLACK = 2
 _HIGHEST = 0.995 * np.pi
 
 
@@ -45,16 +46,40 @@ def decimated(design: Any, bands: range, factor: int) -> Any:
     tier_angles = np.insert(outer, lead_in, kept)
     tier_strengths = np.insert(fitted, lead_in, factor * strengths[first:end])
     tier_gains = 2 * tier_strengths / (1 + tier_strengths.sum()) / loop.multiplicities(tier_angles)
+    members = starts[:, None] + np.arange(design.windows.shape[1])
     nyquist_hz = design.sample_rate / 2
     return dataclasses.replace(
         design,
         couplings=2 * np.sin(tier_angles / 2),
         gains=tier_gains + 0j,
         window_starts=starts - first + lead_in,
-        windows=design.windows[bands],
+        windows=_windows(design.windows[bands], angles[members], strengths[members], factor),
         band_centers_hz=np.minimum(factor * design.centers_hz[bands], nyquist_hz),
         band_edges_hz=np.minimum(factor * design.edges_hz[bands], nyquist_hz),
     )
+
+
+def _windows(windows: Reals, angles: Reals, strengths: Reals, factor: int) -> Reals:
+    """Changed by the least that keeps down the two sums on which the far skirts depend.
+
+    In a steep band those cancel finely, and the lower rate warps the one for low frequencies.
+    """
+    if factor == 1 or windows.shape[1] < 3 or not angles.all():
+        return windows
+    above = strengths * (-1.0) ** np.arange(windows.shape[1])
+    below, warped = (
+        above / np.sin(angles / 2) ** 2,
+        above * (factor / np.sin(factor * angles / 2)) ** 2,
+    )
+    middle = np.broadcast_to(np.eye(windows.shape[1])[windows.shape[1] // 2], windows.shape)
+    sizes = np.abs(warped).max(axis=1, keepdims=True)
+    rows = np.stack([warped / sizes, above / strengths.max(axis=1, keepdims=True), middle], axis=1)
+    true, found = (
+        np.sum(windows * terms / sizes, axis=1, keepdims=True) for terms in (below, warped)
+    )
+    missing = np.clip(found, -_SLACK * np.abs(true), _SLACK * np.abs(true)) - found
+    changed: Reals = windows + np.linalg.pinv(rows)[..., 0] * missing
+    return changed
 
 
 def _stand_ins(angles: Reals, strengths: Reals, near: float, count: int) -> Reals:

@@ -29,9 +29,9 @@ class Rows(Ring):
         self._shelved: list[Array] = []
 
     def shelve(self) -> None:
-        """Keep the waiting rows for `pop`, outside the queue."""
-        if len(rows := super().pop()):
-            self._shelved.append(rows)
+        """Leave at least half of the queue free. The rows are kept for `pop`."""
+        if 2 * self.waiting_frames > len(self._frames.samples):
+            self._shelved.append(super().pop())
 
     def pop(self) -> Array:
         shelved, self._shelved = self._shelved, []

@@ -21,6 +21,7 @@ from rtbank_kernels.native.kernel import (
 )
 from rtbank_kernels.native.memory import Array
 from rtbank_kernels.native.products import copy
+from rtbank_kernels.native.vector import every_other, lanes, load, maximum, splat, store, total
 
 _NEVER = 2.0**60
 
@@ -117,18 +118,24 @@ def build(given: Input, mailbox: Mailbox[Settings]) -> Kernel:
 def _gather(given: Input, source: Samples, channel: int, samples: Samples, count: int) -> int:
     """Copy a channel's samples and return how many are clipped."""
     channels, offset, limit = len(given.pages), given.offsets[channel], given.clip_level[0]
-    clipped = np.int32(0)
-    if channels > 1:
-        for frame in range(count):
-            # Apart, the case of two channels is a copy by vectors.
-            at = 2 * frame if channels == 2 else channels * frame
-            samples[frame] = source[at + channel]
-        source = samples
-    for frame in range(count):
-        sample = source[frame]
-        clipped = np.int32(clipped + np.int32(abs(sample) >= limit))
-        samples[frame] = sample - offset
-    return int(clipped)
+    step, own = lanes(samples), pointer_to(source, channel)
+    whole = count & -step if channels <= 2 else 0
+    offsets, near = splat(samples, offset), splat(samples, 0.99 * limit * limit)
+    loudest, frame = near, 0
+    while frame < whole:
+        values = load(source, channels * frame)
+        if channels == 2:
+            later = load(source, 2 * frame + step)
+            values = every_other(values, later, 1) if channel else every_other(values, later, 0)
+        loudest = maximum(loudest, values * values)
+        store(samples, frame, values - offsets)
+        frame += step
+    # The rest, or all again if any of them may be clipped.
+    clipped = 0
+    for frame in range(0 if total(loudest - near) > 0 else whole, count):
+        clipped += abs(own[channels * frame]) >= limit
+        samples[frame] = own[channels * frame] - offset
+    return clipped
 
 
 @inline
