@@ -32,6 +32,8 @@ from rtbank_kernels.native.kernel import MAX_FRAMES, Kernel
 MIN_INTERVAL_S = 0.01
 MAX_INTERVAL_S = 1e6
 
+_SINGLE = np.dtype(np.float32)
+
 
 class Readings(NamedTuple):
     """Levels from one instant: (channels, bands), and (channels,) for the broadband totals."""
@@ -112,8 +114,10 @@ class Meter(BandProcessor):
         position = memory.state(1, np.int64)
         self._filters = Filters(self.design, self.dtype, self.channels, position)
         own = correctors(microphone, self.sample_rate, self.channels, self.dtype)
-        chunk_shift = self._filters.chunk_shift
-        self._input = run.build_input(self.channels, chunk_shift, position, own, self.dtype)
+        counts = bool(quantities.ranked or quantities.percentiles)
+        self._input = run.build_input(
+            self.channels, self._filters.chunk_shift, position, own, self.dtype, counts
+        )
         self._counter = Counter(quantities, self.sample_rate, self._input)
         groups = check_groups(None, self.design.band_count)
         bands = self._filters.bands(groups, self._filters.weightings(weighting))
@@ -121,10 +125,12 @@ class Meter(BandProcessor):
         self._mailbox = Mailbox(note.counts.settings, note=note)
         kernel = run.build(self._input, self._mailbox)
         frames = MAX_FRAMES << max(4 - self.channels.bit_length(), 0)  # it publishes once for each
-        self._entry, self._single_entry = (
+        self._double_entry, self._single_entry = (
             Entry(kernel, self.channels, 0, self._invalid_samples, source, frames)
             for source in (np.float64, np.float32)
         )
+        self._entry = self._double_entry
+        self._has_queued = bool(interval_s)  # at any time; it spares other meters a look-up
 
     @property
     def makes_audio(self) -> bool:
@@ -219,10 +225,11 @@ class Meter(BandProcessor):
 
     def process(self, x: ArrayLike) -> None:  # type: ignore[override]
         """Measure `(frames,)` or `(frames, channels)`."""
-        is_single = isinstance(x, np.ndarray) and x.dtype == np.float32
-        samples = self._check_audio(x, np.float32 if is_single else np.float64)
-        entry = self._single_entry if is_single else self.entry()
-        if not self._choice.interval_s:
+        if getattr(x, "dtype", None) is _SINGLE:
+            entry, samples = self._single_entry, self._check_audio(x, _SINGLE)
+        else:
+            entry, samples = self._double_entry, self._check_audio(x)
+        if not self._has_queued:
             self._run(entry, samples, None)
             return
         step = self._note.counts.queue_frames
@@ -271,6 +278,7 @@ class Meter(BandProcessor):
         first_interval = checks.integer("first_interval", first_interval, 0, 1 << 40)
         with self._control:
             choice = self._choice._replace(interval_s=check_interval(interval_s))
+            self._has_queued |= bool(interval_s)
             self._choose(choice, self.tally().restarted(), first_interval)
 
     def set_input(self, offsets: ArrayLike, clip_level: float) -> None:

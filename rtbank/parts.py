@@ -19,7 +19,7 @@ from rtbank.metrics import Metric
 from rtbank_designs.standards.weighting import TIME_CONSTANTS_S
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import ArgumentError
-from rtbank_kernels.native.kernel import MAX_FRAMES
+from rtbank_kernels.engine.meter.tally import PAGE
 
 BLOCK_SAMPLES = 1 << 17
 
@@ -98,7 +98,7 @@ def plan(start: int, end: int | None, length: int, lead_in: int, step: float) ->
     begins = [start + round(first * step) for first in firsts]
     return [
         # On a page of the stream, so that chunks and lower rates fall as in a single run.
-        Part(max(begin - lead_in, 0) // MAX_FRAMES * MAX_FRAMES, begin, stop, first)
+        Part(max(begin - lead_in, 0) // PAGE * PAGE, begin, stop, first)
         for first, begin, stop in zip(firsts, begins, [*begins[1:], end], strict=True)
     ]
 
@@ -168,7 +168,7 @@ def _faded(lead_in: Reals, meter: Meter, job: Job) -> Reals:
 def _ring_out(meter: Meter) -> Tally:
     meter.set_input(0, math.inf)
     meter.set_interval(None)
-    frames = math.ceil(ringing_s(meter.design.edges_hz) * meter.sample_rate) + MAX_FRAMES
+    frames = math.ceil(ringing_s(meter.design.edges_hz) * meter.sample_rate) + PAGE
     silence = np.zeros((max(BLOCK_SAMPLES // meter.channels, 1), meter.channels), np.float32)
     for start in range(0, frames, len(silence)):
         meter.process(silence[: frames - start])

@@ -7,26 +7,22 @@ exponential average weights a chunk's squares alike: a chunk is about 1 % of its
 
 from typing import NamedTuple
 
-import numpy as np
-
 from rtbank_kernels.engine.meter.tally import ENERGY, INTERVAL, LEVEL, PAGE, ROWS, advance
 from rtbank_kernels.native.compiler import inline
 from rtbank_kernels.native.kernel import Kernel, Samples, call, pointer_to
 from rtbank_kernels.native.memory import Array
 from rtbank_kernels.native.vector import (
-    Vector,
     fma,
     lanes,
     load,
     maximum,
-    registers,
     splat,
     store,
     total,
     widened,
 )
 
-CHUNKS = 4
+CHUNKS = 8
 """The most that are measured at once."""
 
 HALVINGS, FIRST_COLUMN = range(2)
@@ -58,7 +54,7 @@ class Sums(NamedTuple):
     """The chunks that have not been folded yet."""
 
     frames: Array
-    """(CHUNKS,)."""
+    """One number: the frames that each of them holds."""
     squares: Array
     """(channels, CHUNKS, columns)."""
     totals: Array
@@ -110,50 +106,57 @@ def measure(bands: Bands, sums: Sums, channel: int, page: Samples, start: int, c
 
 
 @inline
-def _add_chunks(
-    span: Samples, width: int, powers: Samples, stride: int, greatest: Vector, frames: int
-) -> None:
-    """In order, so that rounding does not depend on how many chunks are folded at once."""
-    energy = load(span, ENERGY * width)
-    for chunk in range(CHUNKS):
-        energy += load(powers, chunk * stride)
-    advance(span, width, energy, greatest, frames)
-
-
-@inline
-def fold(bands: Bands, sums: Sums, channel: int, position: int, tally: Array) -> None:
-    """Add `sums` to `tally`. `position` is that of their first frame."""
-    columns, step, width = len(bands.scales), lanes(tally), tally.shape[3]
-    squares, powers = pointer_to(sums.squares, channel * CHUNKS * columns), sums.powers
-    for column in range(0, columns, step):
-        scale = load(bands.scales, column)
-        for chunk in range(CHUNKS):
-            at = chunk * columns + column
-            store(powers, at, widened(squares, at) * scale)
-    zero, frames = splat(tally, 0.0), 0
-    decays, rises = registers(zero, CHUNKS), registers(zero, CHUNKS)
-    for chunk in range(CHUNKS):
-        length = np.uint64(sums.frames[chunk])  # an empty chunk changes nothing
-        decays[chunk], rises[chunk] = (
-            splat(zero, sums.averaging[length, 0]),
-            splat(zero, sums.averaging[length, 1]),
-        )
-        powers[chunk, np.uint64(bands.total_column)] = sums.totals[np.uint64(channel), chunk]
-        frames += sums.frames[chunk]
+def _find_powers(bands: Bands, sums: Sums, channel: int, chunk: int, position: int) -> None:
+    columns = len(bands.scales)
+    squares = pointer_to(sums.squares, (channel * CHUNKS + chunk) * columns)
+    powers, column = pointer_to(sums.powers, chunk * columns), 0
+    while column < columns:
+        store(powers, column, widened(squares, column) * load(bands.scales, column))
+        column += lanes(powers)
+    powers[bands.total_column] = pointer_to(sums.totals, channel * CHUNKS)[chunk]
     for term in range(len(bands.terms)):
         row = pointer_to(bands.terms, 4 * term)
         source, sink, sign, link = row[0], row[1], row[2], row[3]
+        if position >= bands.settled[link]:
+            powers[sink] += sign * powers[source]
+
+
+@inline
+def fold(bands: Bands, sums: Sums, channel: int, chunks: int, position: int, tally: Array) -> None:
+    """Add the first `chunks` of `sums` to `tally`. `position` is that of their first frame.
+
+    They are added in order, so that rounding does not depend on how many are folded at once.
+    """
+    for chunk in range(chunks):
+        _find_powers(bands, sums, channel, chunk, position + (chunk << bands.chunk_shift))
+    columns, width, zero = len(bands.scales), tally.shape[3], splat(tally, 0.0)
+    length = sums.frames[0]  # of each, as only whole chunks come several at a time
+    decay, rise = splat(zero, sums.averaging[length, 0]), splat(zero, sums.averaging[length, 1])
+    for column in range(0, columns, lanes(tally)):
+        whole = pointer_to(tally, channel * ROWS * width + column)
+        interval = pointer_to(whole, (len(tally) - 1) * (tally.size >> 1))
+        level, greatest = load(whole, LEVEL * width), zero
+        energy, interval_energy = load(whole, ENERGY * width), load(interval, ENERGY * width)
         for chunk in range(CHUNKS):
-            if position + (chunk << bands.chunk_shift) >= bands.settled[link]:
-                powers[chunk, sink] += sign * powers[chunk, source]
-    for column in range(0, columns, step):
-        own = pointer_to(tally, channel * ROWS * width + column)
-        level, greatest = load(own, LEVEL * width), zero
-        for chunk in range(CHUNKS):
-            level = fma(level, decays[chunk], load(powers, chunk * columns + column) * rises[chunk])
+            if chunk == chunks:
+                break
+            power = load(sums.powers, chunk * columns + column)
+            level = fma(level, decay, power * rise)
+            energy, interval_energy = energy + power, interval_energy + power
             greatest = maximum(greatest, level)
-        store(own, LEVEL * width, level)
-        _add_chunks(own, width, pointer_to(powers, column), columns, greatest, frames)
+        store(whole, LEVEL * width, level)
+        advance(whole, width, energy, greatest, chunks * length)
         if len(tally) > INTERVAL:
-            own = pointer_to(own, tally.size // 2)
-            _add_chunks(own, width, pointer_to(powers, column), columns, greatest, frames)
+            advance(interval, width, interval_energy, greatest, chunks * length)
+
+
+@inline
+def clear(sums: Sums, channel: int, chunks: int) -> None:
+    """Forget what has been folded."""
+    columns = sums.squares.shape[2]
+    squares, index = pointer_to(sums.squares, channel * CHUNKS * columns), 0
+    while index < chunks * columns:
+        store(squares, index, splat(squares, 0.0))
+        index += lanes(squares)
+    for chunk in range(CHUNKS):
+        pointer_to(sums.totals, channel * CHUNKS)[chunk] = 0.0

@@ -76,14 +76,20 @@ def build_clock(interval_frames: float | None, first_interval: int, closers: lis
 
 
 def build_input(
-    channels: int, chunk_shift: int, position: Array, correctors: list[Kernel], dtype: DTypeLike
+    channels: int,
+    chunk_shift: int,
+    position: Array,
+    correctors: list[Kernel],
+    dtype: DTypeLike,
+    has_histograms: bool,
 ) -> Input:
     """Input with no offsets, which clips where a 16-bit converter does."""
-    chunk = 1 << chunk_shift
+    # Histograms count once a piece, and even the shortest interval must have a count.
+    chunk, chunks = 1 << chunk_shift, CHUNKS // 2 if has_histograms else CHUNKS
     return Input(
         pages=memory.state((channels, PAGE), dtype),
         position=position,
-        piece_frames=min(CHUNKS * chunk, PAGE) if chunk >= LEAST_ROW_FRAMES else chunk,
+        piece_frames=min(chunks * chunk, PAGE) if chunk >= LEAST_ROW_FRAMES else chunk,
         offsets=memory.state(channels, dtype),
         clip_level=memory.constant([32_767 / 32_768], dtype),
         correctors=correctors,
@@ -98,7 +104,7 @@ def settings(
     frames = np.arange(2**own.chunk_shift + 1)
     rises = -np.expm1(-frames / time_constant_frames)
     sums = Sums(
-        frames=memory.state(CHUNKS, np.int64),
+        frames=memory.state(1, np.int64),
         squares=memory.state((channels, CHUNKS, columns), dtype),
         totals=memory.state((channels, CHUNKS)),
         powers=memory.scratch((CHUNKS, columns)),
@@ -145,13 +151,6 @@ def _frames_left(clock: Clock) -> int:
     return int(np.int64(end - start) - clock.counts[0])
 
 
-@inline
-def _clear(values: Array) -> None:
-    flat = pointer_to(values, 0)
-    for index in range(values.size):
-        flat[index] = 0
-
-
 def _run(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int) -> int:
     given, mailbox = at[0]
     handover.receive(mailbox)
@@ -166,8 +165,8 @@ def _run(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int) -
         count = min(frames - done, left, size - (position & (size - 1)))
         if count > chunk:
             count &= -chunk
-        for index in range((count + chunk - 1) >> shift):
-            sums.frames[index] += min(count, chunk)
+        chunks = (count + chunk - 1) >> shift
+        sums.frames[0] += min(count, chunk)
         # Part of a chunk is folded into a copy, so that the tally does not depend on blocks.
         is_whole = count == left or (position + count) & (chunk - 1) == 0
         result = now.tally if is_whole else now.reading
@@ -185,11 +184,11 @@ def _run(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int) -
         if not is_whole:
             copy(pointer_to(now.tally, 0), pointer_to(now.reading, 0), now.tally.size)
         for channel in range(channels):
-            bands.fold(now.bands, sums, channel, position & -chunk, result)
+            bands.fold(now.bands, sums, channel, chunks, position & -chunk, result)
+            if is_whole:
+                bands.clear(sums, channel, chunks)
         if is_whole:
-            _clear(sums.frames)
-            _clear(sums.squares)
-            _clear(sums.totals)
+            sums.frames[0] = 0
         given.position[0] += count
         clock.counts[0] += count
         done += count

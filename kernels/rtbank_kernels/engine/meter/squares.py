@@ -41,7 +41,7 @@ def build(
     own = [offer for t in channels if t.squared and (offer := t.squared(weights, stride, shift))]
     if own and not fade_frames:
         return [kernel for kernel, _ in own], own[0][1]
-    feeder, mix = bank.build_feeder(channels), mixer.plan(channels[0], weights, 0)
+    feeder, mix = bank.build_feeder(channels, 128), mixer.plan(channels[0], weights, 0)
     dtype, fade_left = channels[0].kernel.sink, memory.state(len(channels), np.int64)
     fade_left[:] = fade_frames
     return [
@@ -65,11 +65,15 @@ def _add_squares(mix: Mix, rows: Array, tile: int, count: int, sink: Samples, la
         bands, band = registers(splat(rows, 0.0), TILE), mix.steps[step, mixer.BAND]
         mixer.weigh(mix, rows, tile, step, bands)
         if mix.steps[step, mixer.IS_DOT]:
-            dots = totals(bands, TILE)
+            dots, summed = totals(bands, TILE), sink[band]
             dots = dots * dots
             for frame in range(TILE):
+                if frame == LEAST_ROW_FRAMES and late:
+                    sink[band] = summed
+                    summed = sink[band + late]
                 if frame < count:
-                    sink[band + late * (frame >= LEAST_ROW_FRAMES)] += lane(dots, frame)
+                    summed += lane(dots, frame)
+            sink[band + late] = summed
             continue
         sums: Vector = load(sink, band)
         for frame in range(TILE):

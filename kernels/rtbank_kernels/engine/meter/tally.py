@@ -16,7 +16,7 @@ LEVEL, ENERGY, GREATEST, QUIETEST, AGE, START = range(ROWS)
 """The time-weighted mean square, the sum of squares, the greatest level, the greatest reciprocal of
 the level, the frames heard, and the age at which the span began."""
 
-PAGE = 256
+PAGE = 512
 """The stream is held in pages of this many frames. No stage is called across a page's end."""
 
 

@@ -78,7 +78,7 @@ class _Tile(NamedTuple):
 
 
 def build_taps(design: tables.Resonators) -> Taps | None:
-    """One channel's kernel, if the design fits. Its taps are as in `loop`, the first alone."""
+    """One channel's kernel, if the design fits. It gives the windowed resonators' first taps."""
     starts, count = design.window_starts, len(design.gains)
     used = np.arange(starts[0], starts[-1] + design.windows.shape[1])
     others = np.setdiff1d(np.arange(count), used)
@@ -116,12 +116,13 @@ def build_taps(design: tables.Resonators) -> Taps | None:
         phase=memory.state(1, np.int64),
         output=Fixed(FIRST_TAPS),
         row_shift=0,
-        stride=_VECTORS * _LANES,
+        stride=ABREAST * _LANES,
         band_count=0,
     )
     fused, squared = partial(_fused, tile, used), partial(_squared, tile, used)
     kernel = Kernel(_run, tile, np.float32, np.float32)
-    return Taps(kernel, tile.stride, np.r_[columns, np.full(count + 1, -1)], fused, squared)
+    produced = np.r_[np.where(columns < tile.stride, columns, -1), np.full(count + 1, -1)]
+    return Taps(kernel, tile.stride, produced, fused, squared)
 
 
 def _squared(
@@ -185,7 +186,7 @@ def _advance(frame: int, tile: _Tile, now: _Group) -> None:
     for k in range(_VECTORS):
         moved = fma(_row(tile.table, _COSINES + k), now.b[k], splat(tile.state, error) - now.old[k])
         taps[k], now.b[k], now.old[k] = moved - now.old[k], moved, now.b[k]
-        if tile.output == FIRST_TAPS and is_new:
+        if tile.output == FIRST_TAPS and is_new and k < ABREAST:
             store(row, k * step, taps[k])
     echoes = load(tile.table, _SOLUTION * step + (GROUP + frame) * GROUP, GROUP)
     now.echo[0] = fma(echoes, splat(echoes, error), now.echo[0])
