@@ -53,6 +53,7 @@ class Check:
         self.tree = self.folder / "tree"
         self.source_paths = [self.tree, self.tree / "kernels", self.tree / "designs"]
         self.folder.mkdir(parents=True, exist_ok=True)
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # emulated imports are slow enough
 
     def part(self, name: str, make: Callable[[Path], None], recipe: object = "") -> Path:
         """A folder that `make` fills, unless it was finished before from the same recipe."""
