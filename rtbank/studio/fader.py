@@ -8,8 +8,6 @@ from rtbank_kernels.native import memory
 from rtbank_kernels.native.handover import Mailbox
 from rtbank_kernels.native.kernel import Kernel
 
-GLIDE_S = 0.01
-
 
 class Fader(Processor):
     """Gives the output of `stage`, or its input, at some gain. It starts silent."""
@@ -17,7 +15,7 @@ class Fader(Processor):
     def __init__(self, stage: Processor, ceiling_dbfs: float) -> None:
         super().__init__(stage.sample_rate, stage.channels, [stage])
         self._stage = stage
-        self._mix = Mailbox(ears.Mix(0.0, 0.0), round(GLIDE_S * self.sample_rate))
+        self._mix = Mailbox(ears.Mix(0.0, 0.0), self._fade_frames)
         limited_samples = memory.state(1, np.int64)
         limiters = [
             limiter.build(10 ** (ceiling_dbfs / 20), self.sample_rate, limited_samples)

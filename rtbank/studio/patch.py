@@ -9,14 +9,15 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from rtbank import equalizer
 from rtbank.bank import Bank
 from rtbank.chain import Chain
+from rtbank.equalizer import GLIDE_S
 from rtbank.hearing import staging
 from rtbank.hearing.setup import Rig, Setup
 from rtbank.meter import Meter
 from rtbank.metering.traces import Traces
-from rtbank.studio import fader
+from rtbank.processor import FADE_S
+from rtbank.studio.fader import Fader
 from rtbank.studio.settings import EARS, START_VOLUME_DB, Points, Settings, points_of
 from rtbank.studio.source import Source
 from rtbank_designs.base import Design
@@ -50,9 +51,9 @@ class Patch:
         self.traces = Traces(design.band_count)
         self._monitor = Bank(design, "float32", channels=channels)
         self._monitor.solo([])
-        self._input = fader.Fader(self._monitor, _NO_CEILING_DBFS)
+        self._input = Fader(self._monitor, _NO_CEILING_DBFS)
         self.rig = _setup(settings).rig(rate, channels, "both", scale_db_spl)
-        self._output = fader.Fader(self.rig.processor, CEILING_DBFS)
+        self._output = Fader(self.rig.processor, CEILING_DBFS)
         self._chain = Chain(self.meter, self._input, self._output)
         self._volume_db = -math.inf
         self.turned_down_db = 0.0
@@ -143,13 +144,13 @@ class Patch:
         volume_db = self._volume_db
         self._fade_out()
         yield
-        self.source.advance(equalizer.GLIDE_S)
+        self.source.advance(GLIDE_S)
         self._set_volume_db(volume_db - lower_by_db)
 
     def _fade_out(self) -> None:
         self._set_volume_db(-math.inf)
         for _ in range(2):  # a glide that is under way ends first
-            self.source.advance(fader.GLIDE_S)
+            self.source.advance(FADE_S)
 
     def _set_volume_db(self, volume_db: float) -> None:
         self._volume_db = volume_db

@@ -103,6 +103,8 @@ def serving(control: Control, port: int) -> Iterator[Server]:
             raise ArgumentError(
                 f"cannot serve on port {port}: it is in use or reserved. Use --port 0 for any"
             ) from error
+        # Connections inherit this. Without it, sound waits up to 40 ms for an acknowledgement.
+        listening.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="rtbank-studio-"))
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_INTERVAL_S)

@@ -29,7 +29,13 @@ export class Aid {
   /** @param {Link} link */
   constructor(link) {
     this.#link = link;
-    new ResizeObserver(() => this.#layOut()).observe(find(".ears", HTMLElement));
+    new ResizeObserver(() => {
+      for (const { audiogram, gains } of this.#ears) {
+        audiogram.plot.measure();
+        gains.plot.measure();
+      }
+      this.#layOut();
+    }).observe(find(".ears", HTMLElement));
   }
 
   /** @param {State} state */

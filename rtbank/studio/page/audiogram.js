@@ -1,6 +1,6 @@
 // One ear's audiogram. Its points are sliders: a circle for the right ear, a cross for the left.
 
-import { clamp, draw, setAttributes } from "./dom.js";
+import { clamp, draw, setAttributes, setText } from "./dom.js";
 import { signed } from "./format.js";
 import { Plot } from "./plot.js";
 
@@ -12,7 +12,7 @@ const STEP_DB = 5;
 
 export class Audiogram {
   #ear;
-  #plot;
+  plot;
   #layers;
   #onMove;
   /** @type {Map<number, Threshold>} */
@@ -28,7 +28,7 @@ export class Audiogram {
   constructor(svg, ear, onMove) {
     this.#ear = ear;
     this.#onMove = onMove;
-    this.#plot = new Plot(svg, true);
+    this.plot = new Plot(svg, true);
     const path = (/** @type {string} */ kind) => draw(svg, "path", { class: kind });
     this.#layers = {
       unheard: path("unheard"),
@@ -41,7 +41,7 @@ export class Audiogram {
 
   /** @param {number[]} octaves */
   layOut(octaves) {
-    this.#plot.layOut(octaves, BEST_DB_HL, WORST_DB_HL);
+    this.plot.layOut(octaves, BEST_DB_HL, WORST_DB_HL);
     this.#place();
   }
 
@@ -63,8 +63,8 @@ export class Audiogram {
 
   /** @param {number[]} centersHz @param {EarReading} reading */
   draw(centersHz, { input_db_hl, aided_db_hl }) {
-    this.#layers.input.setAttribute("d", this.#plot.line(centersHz, input_db_hl));
-    this.#layers.aided.setAttribute("d", this.#plot.line(centersHz, aided_db_hl));
+    this.#layers.input.setAttribute("d", this.plot.line(centersHz, input_db_hl));
+    this.#layers.aided.setAttribute("d", this.plot.line(centersHz, aided_db_hl));
   }
 
   /** @param {number} freqHz */
@@ -91,7 +91,7 @@ export class Audiogram {
       const fromDb = this.#levelDb(freqHz);
       point.setPointerCapture(pointerId);
       point.onpointermove = ({ pageY }) => {
-        const movedDb = (pageY - fromY) * this.#plot.dbPerPixel;
+        const movedDb = (pageY - fromY) * this.plot.dbPerPixel;
         this.#set(freqHz, fromDb + STEP_DB * Math.round(movedDb / STEP_DB));
       };
     });
@@ -124,7 +124,7 @@ export class Audiogram {
   }
 
   #place() {
-    const plot = this.#plot;
+    const plot = this.plot;
     const size = 0.42 * plot.rem;
     let [line, joined] = ["", false];
     for (const [freqHz, point] of this.#points) {
@@ -137,11 +137,11 @@ export class Audiogram {
         "aria-valuetext": value,
       });
       const [reach, gap, symbol, label] = point.children;
-      reach.setAttribute("d", circle(2.1 * size));
-      gap.setAttribute("d", circle(1.1 * size));
-      symbol.setAttribute("d", symbolOf(this.#ear, heard, size));
-      label.setAttribute("y", String(-3.8 * size));
-      label.textContent = value;
+      setAttributes(reach, { d: circle(2.1 * size) });
+      setAttributes(gap, { d: circle(1.1 * size) });
+      setAttributes(symbol, { d: symbolOf(this.#ear, heard, size) });
+      setAttributes(label, { y: -3.8 * size });
+      setText(label, value);
       // As in the clinic, no line goes to a point that had no response.
       if (heard) line += (joined ? "L" : "M") + place;
       joined = heard;

@@ -13,9 +13,9 @@ export function find(selector, kind, within = document) {
   return element;
 }
 
-/** @param {string} selector @param {string} text */
-export function setText(selector, text) {
-  const element = find(selector, Element);
+/** @param {Element | string} target  An element or its selector. @param {string} text */
+export function setText(target, text) {
+  const element = typeof target === "string" ? find(target, Element) : target;
   if (element.textContent !== text) element.textContent = text;
 }
 
@@ -26,7 +26,9 @@ export function onClick(selector, action) {
 
 /** @param {Element} element @param {Record<string, string | number>} attributes */
 export function setAttributes(element, attributes) {
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, String(value));
+  for (const [name, value] of Object.entries(attributes)) {
+    if (element.getAttribute(name) !== String(value)) element.setAttribute(name, String(value));
+  }
 }
 
 /**

@@ -8,20 +8,20 @@ import { Plot } from "./plot.js";
 const HALF_BAR_OCTAVES = 0.125;
 
 export class Gains {
-  #plot;
+  plot;
   #present;
   #targets;
 
   /** @param {SVGSVGElement} svg */
   constructor(svg) {
-    this.#plot = new Plot(svg, false);
+    this.plot = new Plot(svg, false);
     this.#present = draw(svg, "path", { class: "present" });
     this.#targets = draw(svg, "g");
   }
 
   /** @param {number[]} octaves @param {number} topDb @param {number[]} freqsHz @param {Target[]} targets */
   show(octaves, topDb, freqsHz, targets) {
-    const plot = this.#plot;
+    const plot = this.plot;
     plot.layOut(octaves, topDb, -10);
     this.#targets.replaceChildren();
     for (const { gains_db } of targets) {
@@ -39,7 +39,7 @@ export class Gains {
 
   /** @param {number[]} centersHz @param {number[]} gainsDb */
   draw(centersHz, gainsDb) {
-    const plot = this.#plot;
+    const plot = this.plot;
     const bars = centersHz.map((centerHz, band) => {
       const [left, right] = [-1, 1].map((side) =>
         plot.x(centerHz * 2 ** (side * HALF_BAR_OCTAVES)),

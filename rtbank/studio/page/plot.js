@@ -14,6 +14,7 @@ export class Plot {
   #octaves = [-3, 3];
   #topDb = 0;
   #bottomDb = 1;
+  #drawn = "";
   rem = 16;
 
   /** @param {SVGSVGElement} svg @param {boolean} labelsOnTop */
@@ -29,20 +30,26 @@ export class Plot {
     return [1000 * 2 ** (low - MARGIN_OCTAVES), 1000 * 2 ** (high + MARGIN_OCTAVES)];
   }
 
+  /** Take the SVG's size. That is slow, so it is not done for every change. */
+  measure() {
+    this.rem = rem();
+    const { width, height } = this.#svg.getBoundingClientRect();
+    const [above, below] = this.#labelsOnTop ? [1.8, 0.9] : [0.6, 1.5];
+    const [left, top] = [2.3 * this.rem, above * this.rem];
+    this.#box = { left, right: width - 1.5 * this.rem, top, bottom: height - below * this.rem };
+  }
+
   /**
-   * Fit the SVG's size, and draw the axes.
+   * Draw the axes, unless they are the same.
    * @param {number[]} octaves  The first and the last, counted from 1 kHz.
    * @param {number} topDb
    * @param {number} bottomDb
    */
   layOut(octaves, topDb, bottomDb) {
-    this.rem = rem();
-    const { width, height } = this.#svg.getBoundingClientRect();
-    const [above, below] = this.#labelsOnTop ? [1.8, 0.9] : [0.6, 1.5];
-    const [left, top] = [2.3 * this.rem, above * this.rem];
-    const bottom = height - below * this.rem;
-    const right = width - 1.5 * this.rem;
-    this.#box = { left, right, top, bottom };
+    const wanted = JSON.stringify([this.#box, octaves, topDb, bottomDb]);
+    if (wanted === this.#drawn) return;
+    this.#drawn = wanted;
+    const { left, right, top, bottom } = this.#box;
     [this.#octaves, this.#topDb, this.#bottomDb] = [octaves, topDb, bottomDb];
 
     this.#axes.replaceChildren();
