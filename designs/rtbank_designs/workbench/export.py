@@ -95,8 +95,10 @@ def contents(design: Contract, form: Form, bits: Bits | None, dtype: str) -> Con
         try:
             filters = dict(sections.sound_filters(design, form, precision))
         except DesignError as error:
-            remedy = _remedy(design, form, dtype)
-            raise DesignError(f"cannot export the form {form!r}: {error}. {remedy}") from error
+            if form == "sos":
+                remedy = _remedy(design, form, dtype)
+                raise DesignError(f"cannot export the form {form!r}: {error}. {remedy}") from error
+            filters = {}  # the polynomials of all bands are found together, or none is
         if not filters:
             remedy = _remedy(design, form, dtype)
             raise DesignError(

@@ -25,12 +25,14 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals 
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write("good.wav", noise(4800))
-    write("slow.wav", noise(100), 4000)
+    write("slow.wav", noise(100), 50)
     write("bare.wav", np.zeros(0))
     Path("empty.wav").touch()
     Path("text.wav").write_text("These are the notes of a meeting.")
     Path("vacant").mkdir()
     rtbank.load("octave", 44_100).save("44k.json")
+    own = rtbank.design.from_sos([[[1, 0, 0, 1, -0.5, 0]]], centers_hz=[100], sample_rate=44_100)
+    own.save("own.json")
     Path("damaged.json").write_text(Path("44k.json").read_text()[:300])
     return tmp_path
 
@@ -44,10 +46,10 @@ def folder(tmp_path, monkeypatch):
         ("text.wav", "text.wav: it is not audio", "ffmpeg"),
         ("bare.wav", "no audio", "Record or export"),
         ("-", "standard input: it is empty", "Check the program"),
-        ("slow.wav", "4000 Hz", "Resample"),
+        ("slow.wav", "is 50", "from 100 to"),
         ("good.wav --bank thirdoctave", "unknown preset", "Did you mean 'third-octave'"),
         ("good.wav --bank damaged.json", "damaged.json", "JSON"),
-        ("good.wav --bank 44k.json", "44100 Hz, not 48000 Hz", "Design it again"),
+        ("good.wav --bank own.json", "44100 Hz", "48000 Hz"),
         ("good.wav --merge 2k-500", "not a frequency range", "low-high"),
         ("good.wav --colour", "--colour", "--help"),
     ],
