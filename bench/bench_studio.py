@@ -1,42 +1,35 @@
 """The studio in Chromium: frames drawn a second, and the time from a key to the loudspeaker."""
 
-import statistics
-
+import numpy as np
 import pytest
 
 from tests.support.studio import open_page, running_browser, running_studio
 
-TRIALS = 8
+TRIALS = 12
 FRAMES_S = 3
 
-# Counts the page's drawing, and times a key until the output has gone halfway to its new level.
+# Counts the page's drawing, and gives the output's peak in each of its last milliseconds.
 STOPWATCH = """
 const watch = (window.watch = { frames: 0 });
 const askFrame = requestAnimationFrame;
 window.requestAnimationFrame = (draw) => askFrame((time) => (watch.frames++, draw(time)));
 const connect = AudioNode.prototype.connect;
 AudioNode.prototype.connect = function (to) {
-  connect.call(this, (watch.tap = new AnalyserNode(this.context, { fftSize: 128 })));
+  connect.call(this, (watch.tap = new AnalyserNode(this.context, { fftSize: 32768 })));
   return connect.call(this, to);
 };
-addEventListener("keydown", ({ timeStamp }) => (watch.pressed = timeStamp), true);
-const levelDb = () => {
-  const samples = new Float32Array(128);
+addEventListener("keydown", ({ timeStamp }) => {
+  watch.pressedS = watch.tap.context.currentTime - (performance.now() - timeStamp) / 1000;
+}, true);
+watch.output = () => {
+  const { currentTime, baseLatency, outputLatency } = watch.tap.context;
+  const samples = new Float32Array(watch.tap.fftSize);
   watch.tap.getFloatTimeDomainData(samples);
-  return 20 * Math.log10(Math.max(1e-9, ...samples));
-};
-watch.start = () => {
-  watch.levels = [];
-  watch.timer = setInterval(() => watch.levels.push([performance.now(), levelDb()]), 2);
-};
-watch.stop = () => {
-  clearInterval(watch.timer);
-  const [before, after] = [watch.levels[0][1], watch.levels.at(-1)[1]];
-  const near = Math.min(Math.abs(after - before) / 2, 6);
-  const since = watch.levels.filter(([time]) => time > watch.pressed);
-  const [arrived] = since.find(([, db]) => Math.abs(db - after) < near);
-  const { baseLatency, outputLatency } = watch.tap.context;
-  return arrived - watch.pressed + 1000 * (baseLatency + outputLatency);
+  const peaks = [];
+  for (let end = samples.length; end >= 48; end -= 48) {
+    peaks.unshift(Math.max(1e-9, ...samples.subarray(end - 48, end)));
+  }
+  return [peaks, currentTime - watch.pressedS, baseLatency + outputLatency];
 };
 """
 
@@ -71,6 +64,14 @@ def test_frames(page, report, view, bank):
     )
 
 
+def delay_ms(peaks, since_key_s, device_s):
+    """Until the level is halfway to its new value, or within 6 dB, and has left the device."""
+    levels_db = 20 * np.log10(peaks[-round(1000 * since_key_s) :])
+    step_db = abs(levels_db[-1] - levels_db[0])
+    assert step_db > 2
+    return np.argmax(np.abs(levels_db - levels_db[-1]) < min(step_db / 2, 6)) + 1000 * device_s
+
+
 CHANGES = {
     "a threshold": ("slider", "Right ear, 1000 Hz", ["PageDown", "PageUp"]),
     "loss to aided and back": ("radio", "Aided", ["ArrowLeft", "ArrowRight"]),
@@ -87,10 +88,8 @@ def test_delay(page, report, change):
     page.wait_for_timeout(2000)
     delays_ms = []
     for trial in range(TRIALS):
-        page.evaluate("watch.start()")
-        page.wait_for_timeout(50)
         page.keyboard.press(keys[trial % 2])
-        page.wait_for_timeout(500)
-        delays_ms.append(page.evaluate("watch.stop()"))
-    report(f"studio, {change}: median ms until heard", float(statistics.median(delays_ms)), 150)
+        page.wait_for_timeout(400)
+        delays_ms.append(delay_ms(*page.evaluate("watch.output()")))
+    report(f"studio, {change}: median ms until heard", float(np.median(delays_ms)), 150)
     report(f"studio, {change}: worst of {TRIALS}", float(max(delays_ms)))

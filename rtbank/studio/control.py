@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 from rtbank.studio import reports
 from rtbank.studio.session import Session
 
-READINGS_PER_S = 50
+READINGS_PER_S = 40
 
 Job = Callable[[Session], None]
 

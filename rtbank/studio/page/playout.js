@@ -1,6 +1,6 @@
 // On the browser's audio thread: queues the studio's stereo blocks and plays them as they are.
 
-const LEAST_MARGIN_S = 0.025;
+const LEAST_MARGIN_S = 0.03;
 const MOST_MARGIN_S = 0.25;
 const MARGIN_STEP_S = 0.02;
 const MARGIN_DECAY = 0.985;

@@ -5,7 +5,7 @@ import { colour } from "./theme.js";
 
 export const HISTORY_S = 8;
 
-const ROWS_PER_S = 50;
+const ROWS_PER_S = 40;
 const ROWS = HISTORY_S * ROWS_PER_S;
 const SHADES = 256;
 const HEAT_COLOURS = 8;

@@ -205,7 +205,7 @@ def test_a_stalled_page_is_sent_no_more_and_disturbs_no_other(studio):
 
         backlog = 0
         with pytest.raises(TimeoutError):  # noqa: PT012
-            while backlog < 120:
+            while backlog < 100:
                 backlog += '"reading"' in stalled.socket.recv(0.5)
         stalled.socket.send('{"type":"receipt"}')
         assert stalled.next_reading()["time_s"] > client.reading["time_s"]
