@@ -51,9 +51,9 @@ def cost(tmp_path_factory):
     return measure
 
 
-def stereo_file(path, seconds):
-    block = (32_768 * noise(RATE, 2)).astype("int16")
-    with soundfile.SoundFile(path, "w", RATE, 2, "PCM_16") as file:
+def stereo_file(path, seconds, subtype="PCM_16"):
+    block = (2**31 * noise(RATE, 2)).astype("int32")
+    with soundfile.SoundFile(path, "w", RATE, 2, subtype) as file:
         for _ in range(seconds):
             file.write(block)
     return path

@@ -14,6 +14,7 @@ import pytest
 from numba import types
 
 import rtbank
+from bench.bench_effects import gated
 from tests.support.jack import running_server
 
 DURATION_S = float(os.environ.get("RTBANK_BENCH_LIVE_S", 20))
@@ -24,7 +25,7 @@ def stereo_aid():
     return rtbank.HearingAid(rtbank.Audiogram.standard("N3"), "fig6", channels=2)
 
 
-PROCESSORS = {"meter": rtbank.Meter, "stereo aid": stereo_aid}
+PROCESSORS = {"meter": rtbank.Meter, "stereo aid": stereo_aid, "effect": gated}
 
 
 def lost_beside_a_busy_thread(count_frames):
@@ -73,7 +74,7 @@ def pass_through_scenario(block_size):
 
 
 @pytest.mark.parametrize(
-    ("name", "block_size"), [("meter", 256), ("meter", 64), ("stereo aid", 64)]
+    ("name", "block_size"), [("meter", 256), ("meter", 64), ("stereo aid", 64), ("effect", 64)]
 )
 def test_live(report, name, block_size):
     """Both streams run at once, on a server each, so that they meet the same pauses."""

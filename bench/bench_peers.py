@@ -90,10 +90,6 @@ def test_meter(benchmark, dtype, target):
     run(benchmark, "levels", checked_meter(dtype=dtype).process, [FRAMES], target=target)
 
 
-def test_meter_a_weighted(benchmark):
-    run(benchmark, "levels", rtbank.Meter(weighting="A").process, [FRAMES])
-
-
 def test_meter_merged(benchmark):
     meter = rtbank.Meter()
     meter.merge([range(14), range(14, 20), *([band] for band in range(20, 31))])

@@ -13,9 +13,11 @@ from rtbank.loading import DEFAULT_PRESET, DesignLike
 from rtbank.metering.correction import Microphones, correctors
 from rtbank.metering.counting import Counter, Counts
 from rtbank.metering.filters import Filters
+from rtbank.metering.readings import Readable
+from rtbank.metering.readings import Readings as Readings
 from rtbank.metering.tally import FLOOR_DBFS as FLOOR_DBFS
 from rtbank.metering.tally import Quantities, Tally
-from rtbank.metrics import Metrics, check_metrics, check_percentiles
+from rtbank.metrics import check_metrics, check_percentiles
 from rtbank_designs.groups import Groups, check_groups
 from rtbank_designs.standards.weighting import FREQUENCY_WEIGHTINGS, TIME_CONSTANTS_S
 from rtbank_designs.support import checks
@@ -35,17 +37,6 @@ MAX_INTERVAL_S = 1e6
 _SINGLE = np.dtype(np.float32)
 
 
-class Readings(NamedTuple):
-    """Levels from one instant: (channels, bands), and (channels,) for the broadband totals."""
-
-    levels_db: Reals
-    leq_db: Reals
-    max_db: Reals
-    total_level_db: Reals
-    total_leq_db: Reals
-    total_max_db: Reals
-
-
 class _Choice(NamedTuple):
     """A meter's settings, which change together or not at all."""
 
@@ -62,7 +53,7 @@ class _Note(NamedTuple):
     counts: Counts
 
 
-class Meter(BandProcessor):
+class Meter(Readable, BandProcessor):
     """Measures each band's level. It only listens: in a `Chain` the audio passes on.
 
     Parameters
@@ -156,64 +147,10 @@ class Meter(BandProcessor):
         return "dBFS" if self.full_scale_db_spl is None else "dB SPL"
 
     @property
-    def levels_db(self) -> Reals:
-        """The time-weighted level now, shape (channels, bands)."""
-        return self.readings().levels_db
-
-    @property
-    def leq_db(self) -> Reals:
-        """The level of the mean square since the start or `restart`, shape (channels, bands)."""
-        return self.readings().leq_db
-
-    @property
-    def max_db(self) -> Reals:
-        """The greatest time-weighted level in that time, shape (channels, bands)."""
-        return self.readings().max_db
-
-    @property
-    def total_level_db(self) -> Reals:
-        """`levels_db` of the whole signal, shape (channels,)."""
-        return self.readings().total_level_db
-
-    @property
-    def total_leq_db(self) -> Reals:
-        """`leq_db` of the whole signal, shape (channels,)."""
-        return self.readings().total_leq_db
-
-    @property
-    def total_max_db(self) -> Reals:
-        """`max_db` of the whole signal, shape (channels,)."""
-        return self.readings().total_max_db
-
-    @property
-    def metrics(self) -> Metrics:
-        """Each metric since the start or `restart`, by name, shape (channels,).
-
-        A minimum or percentile leaves out the first five time constants, and is NaN until then.
-        """
-        return self.tally().metrics
-
-    @property
-    def percentiles_db(self) -> dict[float, Reals]:
-        """The level exceeded for so many per cent of that time, shape (channels, bands)."""
-        return self.tally().percentiles_db
-
-    @property
-    def clipped_samples(self) -> int:
-        """Input samples at or past full scale in that time, in all channels."""
-        return int(self.tally().clipped_samples.sum())
-
-    @property
     def band_rates(self) -> Reals:
         """The rate in Hz at which each of the design's bands is metered."""
         tiers = self._filters.tiers
         return np.array([self.sample_rate / 2**tier.halvings for tier in tiers for _ in tier.bands])
-
-    def readings(self) -> Readings:
-        """All levels, from the end of the same block."""
-        tally = self.tally()
-        levels = np.array([tally.levels_db, tally.leq_db, tally.max_db])
-        return Readings(*levels[..., :-1], *levels[..., -1])
 
     def read_intervals(self, *, unfinished: bool = False) -> Intervals:
         """The intervals that have ended since the last call, with times from the last restart.
@@ -286,7 +223,6 @@ class Meter(BandProcessor):
         self._input.offsets[:], self._input.clip_level[0] = offsets, clip_level
 
     def tally(self) -> Tally:
-        """The sums behind all levels since the restart. Those of several spans can be joined."""
         return self._span(WHOLE)
 
     def interval_tallies(self, unfinished: bool = False) -> list[Tally]:

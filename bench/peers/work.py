@@ -1,8 +1,8 @@
 """The work that every peer does: 31 sixth-order Butterworth third octaves at 48 kHz.
 
-Three sections a band are the fewest that meet IEC 61260-1 class 1. A peer offers `split(x)`, in
-whatever layout suits it, and `mean_squares(x)`. That is less than a `Meter` does, which also keeps
-time-weighted and maximum levels.
+Three sections a band meet IEC 61260-1 class 1 in all but the top three. A peer offers `split(x)`,
+in whatever layout suits it, and `mean_squares(x)`. That is less than a `Meter` does, which also
+keeps time-weighted and maximum levels.
 """
 
 import numpy as np

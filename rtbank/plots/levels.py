@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 RANGE_DB = 80
 
 _MAX_LEGEND_ENTRIES = 10
+_MAX_CHANNEL_BARS = 4
 _MAX_COLUMNS = 2000
 
 
@@ -29,18 +30,38 @@ def plot_levels(results: Sequence[Levels]) -> "Figure":
     unit = f"{first.unit}, {first.weighting}-weighted"
     if len(results) == 1:
         figure.suptitle(plots.label(first.file))
-        _draw_spectrum(axes[0], first)
+    if len(results) == 1 and first.channels > _MAX_CHANNEL_BARS:
+        _draw_channel_map(axes[0], first, unit)
     else:
-        _draw_spectra(axes[0], results)
-    top_db = max((r.max_db if len(results) == 1 else r.leq_db).max() for r in results)
-    top_db = 10 * np.ceil(top_db / 10 + 0.1)
-    axes[0].set(ylim=(top_db - RANGE_DB, top_db), ylabel=f"Level ({unit})", axisbelow=True)
-    axes[0].margins(x=0.005)
-    axes[0].grid(alpha=0.3)
+        _draw_levels(axes[0], results, unit)
     plots.frequency_axis(axes[0], log=_is_logarithmic(first))
     if intervals:
         _draw_spectrogram(axes[1], first, intervals, unit)
     return figure
+
+
+def _draw_levels(axes: "Axes", results: Sequence[Levels], unit: str) -> None:
+    if len(results) == 1:
+        _draw_spectrum(axes, results[0])
+    else:
+        _draw_spectra(axes, results)
+    top_db = max((r.max_db if len(results) == 1 else r.leq_db).max() for r in results)
+    top_db = 10 * np.ceil(top_db / 10 + 0.1)
+    axes.set(ylim=(top_db - RANGE_DB, top_db), ylabel=f"Level ({unit})", axisbelow=True)
+    axes.margins(x=0.005)
+    axes.grid(alpha=0.3)
+
+
+def _draw_channel_map(axes: "Axes", levels: Levels, unit: str) -> None:
+    """Each band's Leq in each channel, where bars side by side could not be told apart."""
+    borders, top_db = np.arange(levels.channels + 1) + 0.5, 5 * np.ceil(levels.leq_db.max() / 5)
+    bottom_db = max(5 * np.ceil(levels.leq_db.min() / 5) - 5, top_db - RANGE_DB + 10)
+    for edges_hz, column_db in zip(_edges_hz(levels), levels.leq_db.T, strict=True):
+        mesh = axes.pcolormesh(edges_hz, borders, column_db[:, None], cmap="magma", rasterized=True)
+        mesh.set_clim(bottom_db, top_db)
+    axes.set(ylim=borders[[-1, 0]], ylabel="Channel")
+    axes.locator_params(axis="y", integer=True)
+    axes.figure.colorbar(mesh, ax=axes, pad=0.01, label=f"Leq ({unit})")
 
 
 def _draw_spectrum(axes: "Axes", levels: Levels) -> None:
@@ -59,7 +80,7 @@ def _draw_spectrum(axes: "Axes", levels: Levels) -> None:
         maximum = f"Maximum, {levels.time_weighting.title()}"
         marks = axes.hlines(levels.max_db[channel], low_hz, high_hz, colors="0.2", label=maximum)
     above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
-    axes.legend(handles=[*handles[:_MAX_LEGEND_ENTRIES], marks], ncols=3, **above)
+    axes.legend(handles=[*handles, marks], ncols=3, **above)
 
 
 def _draw_spectra(axes: "Axes", results: Sequence[Levels]) -> None:

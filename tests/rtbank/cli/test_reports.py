@@ -11,6 +11,7 @@ import pytest
 
 import rtbank
 from rtbank.plots.levels import plot_levels
+from rtbank.printing import Rows
 from tests.support.commands import run, succeed
 from tests.support.files import write
 from tests.support.signals import noise, sine
@@ -87,6 +88,21 @@ def test_a_plot_shows_the_levels(take):
     assert image.argmax(axis=0).tolist() == [levels.labels.index("1000")] * 5
     assert "dB SPL" in spectrum.get_ylabel()
     assert "dB SPL" in key.get_ylabel()
+
+
+def test_many_channels_are_drawn_as_a_map(tmp_path):
+    levels = rtbank.analyze_file(write(tmp_path / "a.wav", noise(999, 12)), "octave")
+    channels, _ = plot_levels([levels]).axes
+    image = np.column_stack([column.get_array().ravel() for column in channels.collections])
+    np.testing.assert_array_equal(image, levels.leq_db)
+
+
+def test_numbers_are_printed_as_python_prints_them():
+    values = np.r_[noise(999) * np.geomspace(1e-3, 1e9, 999), 0, -200, 0.05, 10].round(3) + 0.0
+    rows = Rows()
+    template = [rows.add(values), " é" * 40, rows.add(values.round(1) + 0.0, 1, 7), "\n"]
+    lines = [f"{value}{' é' * 40}{value.round(1) + 0.0:7.1f}\n" for value in values]
+    assert "".join(rows.text(template)) == "".join(lines)
 
 
 def test_a_plot_of_several_files_needs_force_to_replace(take):

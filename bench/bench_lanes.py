@@ -1,0 +1,76 @@
+"""Third octaves at 48 kHz on one thread, beside the hand-vectorised C bank in `peers/lanes.c`.
+
+The contenders take turns, and each must first read the right level on every band's centre.
+"""
+
+import numpy as np
+import pytest
+
+import rtbank
+from bench.bench_peers import FRAMES, check_levels
+from bench.peers import work
+from bench.peers.lanes import Lanes
+from bench.timing import best_s, in_blocks
+from tests.support.signals import noise
+
+BUDGET_S = 5
+SPLIT_FRAMES = 1024
+
+
+def c_bank(dtype):
+    try:
+        peer = Lanes(dtype)
+    except work.AbsentError as remedy:
+        pytest.skip(f"the C bank is absent: {remedy}")
+    check_levels(peer.mean_squares)
+    check_levels(lambda x: np.mean(np.square(peer.split(x), dtype=np.float64), axis=1))
+    return peer
+
+
+def checked(meter):
+    def mean_squares(x):
+        meter.restart()
+        meter.process(x)
+        return 10 ** (meter.leq_db[0] / 10)
+
+    check_levels(mean_squares)
+    return meter
+
+
+def costs_ns(functions, frames):
+    calls = [in_blocks(function, noise(FRAMES), frames) for function in functions]
+    return [1e9 * seconds / FRAMES for seconds in best_s(*calls, budget_s=BUDGET_S)]
+
+
+def test_levels(report):
+    cases = {
+        "Meter('third-octave')": (checked(rtbank.Meter()), 1.25),
+        "Meter('butterworth-third-octave')": (
+            checked(rtbank.Meter("butterworth-third-octave")),
+            1.7,
+        ),
+        "Meter, A-weighted": (rtbank.Meter(weighting="A"), None),
+        "Meter, the usual metrics": (rtbank.Meter(metrics="usual"), None),
+        "Meter, band percentiles": (rtbank.Meter(percentiles=[10, 90]), None),
+        "Meter, a microphone": (rtbank.Meter(microphone={20: -2, 1000: 0, 20_000: 3}), None),
+        "Meter, float64": (checked(rtbank.Meter(dtype="float64")), None),
+    }
+    functions = [c_bank("float32").mean_squares, *(meter.process for meter, _ in cases.values())]
+    peer_ns, *own_ns = costs_ns(functions, FRAMES)
+    report("the C bank's levels (ns/sample)", peer_ns)
+    for (name, (_, target)), ns in zip(cases.items(), own_ns, strict=True):
+        report(f"{name}: {ns:.1f} ns/sample; speed over the C bank", peer_ns / ns, target)
+    report("time with A weighting over Z", own_ns[2] / own_ns[0], "at most 1.15")
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize(("frames", "target"), [(64, None), (SPLIT_FRAMES, 1), (8192, None)])
+def test_bands(report, dtype, frames, target):
+    sections = rtbank.design.from_sos(work.sections(), centers_hz=work.CENTERS_HZ)
+    banks = {"six-pole sections": sections, "third-octave": "third-octave"}
+    splits = [rtbank.Bank(design, dtype).split for design in banks.values()]
+    check_levels(lambda x: np.mean(np.square(splits[0](x), dtype=np.float64), axis=0))
+    peer_ns, *own_ns = costs_ns([c_bank(dtype).split, *splits], frames)
+    for name, ns, own_target in zip(banks, own_ns, (target, None), strict=True):
+        case = f"split, {name}, {dtype}, {frames} frames: {ns:.1f} ns/sample"
+        report(f"{case}; speed over C", peer_ns / ns, own_target)

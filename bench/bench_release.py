@@ -1,0 +1,81 @@
+"""This tree beside release 0.1.0, which is taken from the repository's history."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from bench.bench_commands import cost, stereo_file  # noqa: F401
+from rtbank.cache import cache_folder
+
+RELEASE = "c4515d3"
+ROOT = Path(__file__).parents[1]
+SPEEDS = {"semitone, Meter": "at least 3"}
+
+
+@pytest.fixture(scope="module")
+def versions(tmp_path_factory):
+    """The environments of the release and of this tree."""
+    folder = tmp_path_factory.mktemp("release")
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        pytest.skip("the release is not in this copy's history")
+    subprocess.run(["tar", "x"], input=archive.stdout, cwd=folder, check=True)
+    caches = folder / "cache", cache_folder("kernels").parent
+    return [
+        {
+            "PYTHONPATH": os.pathsep.join(str(root / part) for part in ("", "kernels", "designs")),
+            "RTBANK_CACHE_DIR": str(cache),
+        }
+        for root, cache in zip((folder, ROOT), caches, strict=True)
+    ]
+
+
+def python(version, *arguments):
+    command = [sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, env=os.environ | version, capture_output=True, check=True)
+    return json.loads(done.stdout)
+
+
+def analyze(*arguments):
+    return [sys.executable, "-P", "-m", "rtbank", "analyze", *map(str, arguments)]
+
+
+def test_kernels_and_callbacks(versions, report):
+    listing = "import json, rtbank; print(json.dumps(rtbank.presets()))"
+    script = ROOT / "bench" / "costs.py", *python(versions[0], "-P", "-c", listing)
+    runs = [[python(version, *script) for version in versions] for _ in range(3)]
+    for name in runs[0][0]:
+        old_ns, new_ns = (min(run[side][name] for run in runs) for side in (0, 1))
+        target = SPEEDS.get(name, "at least 1" if "callback" in name else "at least 0.91")
+        report(f"{name}: {new_ns:.1f} ns; speed over the release", old_ns / new_ns, target)
+
+
+def test_start_up(versions, cost, tmp_path, report):  # noqa: F811
+    command = analyze(stereo_file(tmp_path / "short.wav", 3))
+    runs = [[cost(command, **version).seconds for version in versions] for _ in range(6)]
+    old_s, new_s = map(min, zip(*runs, strict=True))
+    report("warm start-up over the release's", new_s / old_s, "at most 1.1")
+    empty = [own | {"RTBANK_CACHE_DIR": str(tmp_path / str(n))} for n, own in enumerate(versions)]
+    old_s, new_s = (cost(command, **version).seconds for version in empty)
+    report("first start-up over the release's", new_s / old_s, "at most 1.1")
+
+
+def test_an_hour_of_24_bit_stereo(versions, cost, tmp_path, report):  # noqa: F811
+    short, hour = (stereo_file(tmp_path / f"{n}.wav", n, "PCM_24") for n in (1, 3600))
+    tenths = "-w", "A", "--interval", 0.1
+    try:
+        for options, target in [((), 3), (tenths, 5), ((*tenths, "--format", "csv"), 5)]:
+            for version in versions:
+                cost(analyze(short, *options), **version)
+            runs = [
+                [cost(analyze(hour, *options), **v).seconds for v in versions] for _ in range(2)
+            ]
+            old_s, new_s = map(min, zip(*runs, strict=True))
+            name = " ".join(map(str, ["analyze, one hour", *options]))
+            report(f"{name}: {new_s:.1f} s; speed over the release", old_s / new_s, target)
+    finally:
+        hour.unlink()
