@@ -1,13 +1,15 @@
 """Compiles kernels to C-callable code, and caches that code on disk where it can."""
 
 import functools
+import gc
 import hashlib
 import logging
 import os
 import re
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -73,7 +75,7 @@ LLVM unrolls only short loops, and a loop that stays rolled keeps its `registers
 def compiled(function: Callable[..., Any], signature: Any) -> Any:
     """`function` as a numba cfunc, with its `address` and a `ctypes` that releases the GIL."""
     folder = _cache_folder(function, signature)
-    with _lock:
+    with _lock, _seldom_collecting():
         if folder is None or not any(folder.rglob("*.nbc")):
             _log.info("compiling %s.%s", function.__module__, function.__name__)
         if folder is not None:
@@ -85,6 +87,17 @@ def compiled(function: Callable[..., Any], signature: Any) -> Any:
                 for file in folder.rglob("*.nb?"):
                     file.unlink(missing_ok=True)
         return numba.cfunc(signature, **_OPTIONS)(function)
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """numba makes so many objects that the garbage collector would take a fifth of the time."""
+    thresholds = gc.get_threshold()
+    try:
+        gc.set_threshold(thresholds[0] and 100_000, *thresholds[1:])
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def _compile_cached(function: Callable[..., Any], signature: Any, folder: Path) -> Any:

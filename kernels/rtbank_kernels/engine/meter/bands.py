@@ -7,6 +7,8 @@ exponential average weights a chunk's squares alike: a chunk is about 1 % of its
 
 from typing import NamedTuple
 
+import numpy as np
+
 from rtbank_kernels.engine.meter.tally import ENERGY, INTERVAL, LEVEL, PAGE, ROWS, advance
 from rtbank_kernels.native.compiler import inline
 from rtbank_kernels.native.kernel import Kernel, Samples, call, pointer_to
@@ -75,7 +77,8 @@ def _sum_of_squares(samples: Samples, count: int, like: Array) -> float:
     result: float = total(even + odd)
     frame = count & -2 * step
     while frame < count:
-        result, frame = result + float(samples[frame]) ** 2, frame + 1
+        sample = np.float64(samples[frame])
+        result, frame = result + sample * sample, frame + 1
     return result
 
 
