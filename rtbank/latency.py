@@ -57,6 +57,11 @@ class RoundTrip:
         """`samples` in milliseconds."""
         return 1000 * self.samples / self.sample_rate
 
+    def agrees(self, other: "RoundTrip") -> bool:
+        """Whether the strongest or the first arrival is within 1 ms. Either can hop to another."""
+        apart = abs(self.samples - other.samples), abs(self.first_samples - other.first_samples)
+        return min(apart) <= _AGREEMENT_S * self.sample_rate
+
 
 class Probe(Processor):
     """Measures a round trip on the stream that `processor` is to run on.
@@ -105,7 +110,7 @@ class Probe(Processor):
             found = find_round_trip(signal, heard, self.sample_rate)
             if live.stats.recoveries != recoveries:
                 found = None
-            elif found and before and _agree(found, before):
+            elif found and before and found.agrees(before):
                 return found
             elif not found and not before and (misses := misses + 1) == 2:
                 route = Route(live.input_device, live.output_device)
@@ -187,9 +192,3 @@ def find_round_trip(played: Reals, heard: Reals, sample_rate: int) -> RoundTrip 
         ringing_ms=1000 * (last - first) / sample_rate,
         gain_db=float(10 * np.log10(np.sum(envelope[arrivals] ** 2) / own)),
     )
-
-
-def _agree(one: RoundTrip, other: RoundTrip) -> bool:
-    """Either time may hop between two arrivals, but seldom both."""
-    apart = min(abs(one.samples - other.samples), abs(one.first_samples - other.first_samples))
-    return apart <= _AGREEMENT_S * one.sample_rate

@@ -16,6 +16,7 @@ LENGTH_RANGE_MS = (5.0, 60.0)
 """A longer filter would be too slow to learn while people move."""
 
 _MARGIN_MS = 1.0  # for a faint first arrival, and for a step towards the loudspeaker
+_MANY_HOWLS = 2
 _POLL_S = 0.02
 
 
@@ -43,8 +44,8 @@ class TunedCanceller:
     def following(self, live: Live) -> Iterator[None]:
         """Measure, and start the sound. While inside, measure again if the round trip may differ.
 
-        That is when the stream has been reopened, or when a howl follows a dropout or a failed
-        measurement.
+        That is when the stream has been reopened, when a howl follows a dropout or a failed
+        measurement, and when howls keep coming, since not every host reports its dropouts.
         """
         self._tune(live)
         done = threading.Event()
@@ -55,6 +56,7 @@ class TunedCanceller:
             done.set()
 
     def _follow(self, live: Live, done: threading.Event) -> None:
+        confirmed = False  # howls kept coming on the right round trip, so they are the guard's
         with suppress(Error):  # the stream has ended, which its owner learns from `check`
             while not done.wait(_POLL_S):
                 stats, howls = live.stats, self.canceller.howls
@@ -62,6 +64,10 @@ class TunedCanceller:
                 unsure = stats.xruns != self._stats.xruns or not self.round_trip
                 if (reopened and self.round_trip) or (unsure and howls > self._howls):
                     self._tune(live)
+                elif howls >= _MANY_HOWLS and not confirmed:
+                    before = self.round_trip
+                    self._tune(live)
+                    confirmed = bool(before and self.round_trip and before.agrees(self.round_trip))
                 else:
                     self._howls = howls
 

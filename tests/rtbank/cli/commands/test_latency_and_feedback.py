@@ -61,6 +61,23 @@ def test_a_real_stream_is_stable_15_db_over_the_limit(jack_server):  # noqa: F81
     assert level_db(y[-96_000:]) - level_db(x[-96_000:]) == pytest.approx(15, abs=1)
 
 
+def a_loop_that_slips(x):
+    tuned = TunedCanceller(rtbank.Equalizer({1000: 10}), fade_in_s=0.2)
+    room = Room(x, PATH)
+    with room, rtbank.Live(tuned.processor, DEVICE, 256) as live, tuned.following(live):
+        before = tuned.round_trip
+        room.start()
+        room.wait(24_000)
+        room.air_frames += 512
+        while tuned.round_trip is before:
+            room.wait(4800)
+        return tuned.round_trip.samples - before.samples
+
+
+def test_a_round_trip_that_changes_unannounced_is_measured_again(jack_server):  # noqa: F811
+    assert jack_server.run(a_loop_that_slips, feedback.talker(12)) == 512
+
+
 def on(server, *arguments, sink):
     environment = server.environment | {"PULSE_SINK": sink}
     options = {"capture_output": True, "text": True, "timeout": 120, "input": ""}
