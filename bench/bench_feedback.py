@@ -22,7 +22,7 @@ def speech():
 @functools.cache
 def checked(length_ms):
     """It has learnt a path, so a canceller that does nothing cannot pass."""
-    canceller, path = FeedbackCanceller(full_aid(2), 256, length_ms), at_limit(made_path(1)) / 100
+    canceller, path = FeedbackCanceller(full_aid(2), 256, length_ms), at_limit(made_path(1)) / 8
     Loop(canceller).run(np.tile(speech(), (4, 1)), path[:, None, None] * np.eye(2))
     assert canceller.path[: len(path), 0, 0] @ path > 0.3 * path @ path
     return canceller

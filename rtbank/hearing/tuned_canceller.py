@@ -12,8 +12,7 @@ from rtbank.live import Live
 from rtbank.processor import Processor
 from rtbank_designs.support.errors import Error
 
-LENGTH_RANGE_MS = (5.0, 60.0)
-"""A longer filter would be too slow to learn while people move."""
+LENGTH_RANGE_MS = (5.0, 250.0)
 
 _MARGIN_MS = 1.0  # for a faint first arrival, and for a step towards the loudspeaker
 _MANY_HOWLS = 2

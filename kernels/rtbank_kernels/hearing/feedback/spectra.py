@@ -25,7 +25,7 @@ TINY = 1e-40
 _MEAN_S = 0.025  # long enough for the shift to turn a mean away, and short enough to find a howl
 _SLOW_S = 0.1
 _GAIN_HOLD_S = 0.2
-_GAIN_RISE = 1.4  # a hop
+_GAIN_RISE, _LEAST_RISE = 1.4, 1e-3  # in a hop; the second is for a processor that was muted
 _SILENCE = 1e-25
 _LEAKAGE = 1e-3  # a bin this far under the mean holds little but its neighbours' skirts
 _STEADY_SHARE = 0.8
@@ -171,7 +171,7 @@ def analyze_outputs(spectra: Spectra, taken: Array, sent: Array, time: int) -> N
         for k in range(hop):
             old, new = gains[k], x[POWER, k] / mean[k]
             if old > 0:
-                new = min(max(new, spectra.gain_keep * old), _GAIN_RISE * old)
+                new = min(max(new, spectra.gain_keep * old), _GAIN_RISE * old + _LEAST_RISE)
             # What a processor gives as its input dies away is its own ringing, not its gain.
             gains[k] = new if given[k] > (1 - keep) / 2 * mean[k] + _SILENCE else old
         for k in range(hop):
