@@ -126,6 +126,7 @@ export class Audiogram {
   #place() {
     const plot = this.plot;
     const size = 0.42 * plot.rem;
+    const freqsHz = [...this.#points.keys()];
     let [line, joined] = ["", false];
     for (const [freqHz, point] of this.#points) {
       const [levelDb, heard] = [this.#levelDb(freqHz), this.#thresholds.get(freqHz) !== "NR"];
@@ -140,7 +141,9 @@ export class Audiogram {
       setAttributes(reach, { d: circle(2.1 * size) });
       setAttributes(gap, { d: circle(1.1 * size) });
       setAttributes(symbol, { d: symbolOf(this.#ear, heard, size) });
-      setAttributes(label, { y: -3.8 * size });
+      const nextHz = freqsHz[freqsHz.indexOf(freqHz) + 1] ?? freqHz;
+      const isDip = this.#levelDb(nextHz) < levelDb && heard;
+      setAttributes(label, { y: (isDip ? 3.8 : -3.8) * size }); // clear of the next point
       setText(label, value);
       // As in the clinic, no line goes to a point that had no response.
       if (heard) line += (joined ? "L" : "M") + place;
@@ -148,7 +151,6 @@ export class Audiogram {
     }
     this.#layers.thresholds.setAttribute("d", line);
 
-    const freqsHz = [...this.#points.keys()];
     const levelsDb = freqsHz.map((freqHz) => this.#levelDb(freqHz));
     const [lowHz, highHz] = plot.edgesHz;
     const outline = [

@@ -222,6 +222,18 @@ def test_sound_ends_with_the_page_that_played_it(studio):
             other.next_reading()
 
 
+def test_a_file_that_goes_gives_way_to_a_signal(studio):
+    with studio.client() as client:
+        assert upload(studio, "sound", "brief.wav", wav(sine(440, 0.1)))[0] == 200
+        studio.uploads[0].unlink()
+        deadline_s = time.monotonic() + 30
+        while "cannot read brief.wav" not in str(client.state["notes"]):
+            assert time.monotonic() < deadline_s
+            client.next_reading()
+        assert client.state["settings"]["source"] == "music"
+        assert "file" not in dict(client.state["choices"]["source"])
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_the_end_removes_uploads(studio, number, tmp_path):
     (tmp_path / "given.wav").write_bytes(wav(sine(440, 0.001)))
