@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import math
 import os
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -111,7 +112,8 @@ class LevelLog:
             time, losses = self._clock(start_s), []
             while self._losses and self._losses[0].time_s <= end_s:
                 losses.append(self._losses.popleft())
-            dropouts, gap_s = sum(loss.dropouts for loss in losses), sum(x.gap_s for x in losses)
+            dropouts = sum(loss.dropouts for loss in losses)
+            gap_s = math.fsum(loss.gap_s for loss in losses)
             self._lost_s, self.row_count = self._lost_s + gap_s, self.row_count + meter.channels
             for channel in range(meter.channels):
                 yield (

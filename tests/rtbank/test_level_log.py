@@ -13,7 +13,6 @@ import rtbank
 from rtbank.level_log import LevelLog, Loss
 from tests.support.commands import command_line, run, succeed
 from tests.support.files import disk_full_after, names_in, write
-from tests.support.jack import DEVICE
 from tests.support.signals import level_db, noise
 
 START = datetime(2026, 2, 6, 10, 59, 58, tzinfo=timezone(timedelta(hours=5, minutes=30)))
@@ -56,9 +55,9 @@ def test_losses_mark_their_rows_and_a_gap_moves_the_clock(tmp_path):
     log.close()
     rows = rows_of(*log.paths)
     assert [(row["dropouts"], row["gap_s"], row["time"][17:19], row["end_s"]) for row in rows] == [
-        ("2", "0", "58", "1.0"),
-        ("0", "3", "59", "2.0"),
-        ("0", "0", "03", "2.5"),
+        ("2", "0.0", "58", "1.0"),
+        ("0", "3.0", "59", "2.0"),
+        ("0", "0.0", "03", "2.5"),
     ]
 
 
@@ -108,8 +107,9 @@ def test_a_replay_logs_every_event(tmp_path):
 
 def test_a_kill_leaves_every_finished_row(tmp_path, jack_server):
     path = tmp_path / "log.csv"
-    options = "--device", DEVICE, "--log", path, "--log-interval", 0.1, "--metrics", "LAeq"
-    with subprocess.Popen(command_line("live", *options), stdout=subprocess.PIPE) as process:
+    options = "--log", path, "--log-interval", 0.1, "--metrics", "LAeq"
+    command, environment = command_line("live", *options), jack_server.environment
+    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE) as process:
         try:
             for _ in range(8):
                 last = process.stdout.readline()

@@ -23,7 +23,7 @@ from rtbank_kernels.native.kernel import (
     call,
     pointer_to,
 )
-from rtbank_kernels.native.machine import forget_memory
+from rtbank_kernels.native.machine import forget_memory, keep_in_memory
 from rtbank_kernels.native.memory import Array
 from rtbank_kernels.native.packing import Fixed
 from rtbank_kernels.native.vector import Vector, fma, load, registers, splat, store, store_first
@@ -138,6 +138,8 @@ def run_pass(at: Pointer[Pass], source: Samples, sink: Samples, frames: int) -> 
     own = at[0]
     step, out = own.lanes, pointer_to(sink, own.column)
     state, done = registers(load(own.gain, 0, own.lanes), _STATES), 0
+    # A vector on the stack aligns it. Otherwise a spill may straddle pages, at half the speed.
+    keep_in_memory(registers(load(own.gain, 0), 1))
     for index in range(2 * own.sections):
         state[index] = load(own.state, index * step, step)
     while done <= frames - LEAST_ROW_FRAMES:
