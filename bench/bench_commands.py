@@ -99,6 +99,15 @@ def test_intervals(tmp_path, cost, report):
     report("time with --interval 0.1 over without, six minutes", tenths.seconds / plain.seconds)
 
 
+def test_memory_against_text(tmp_path, cost, report):
+    path = stereo_file(tmp_path / "a.wav", 600)
+    for name in ("json", "csv"):
+        peak_mib = cost(
+            command_line("analyze", path, "--interval", 0.01, "--format", name)
+        ).peak_mib
+        report(f"ten minutes in intervals of 0.01 s as {name}, peak memory (MiB)", peak_mib)
+
+
 @pytest.mark.parametrize(("count", "seconds"), [(120, 60), (1200, 5)])
 def test_two_jobs(tmp_path, cost, report, count, seconds):
     first = stereo_file(tmp_path / "0.wav", seconds)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import rtbank
-from bench.bench_peers import FRAMES, check_levels
+from bench.bench_peers import FRAMES, check_levels, checked_meter
 from bench.peers import work
 from bench.peers.lanes import Lanes
 from bench.timing import best_s, in_blocks
@@ -27,16 +27,6 @@ def c_bank(dtype):
     return peer
 
 
-def checked(meter):
-    def mean_squares(x):
-        meter.restart()
-        meter.process(x)
-        return 10 ** (meter.leq_db[0] / 10)
-
-    check_levels(mean_squares)
-    return meter
-
-
 def costs_ns(functions, frames):
     calls = [in_blocks(function, noise(FRAMES), frames) for function in functions]
     return [1e9 * seconds / FRAMES for seconds in best_s(*calls, budget_s=BUDGET_S)]
@@ -44,16 +34,13 @@ def costs_ns(functions, frames):
 
 def test_levels(report):
     cases = {
-        "Meter('third-octave')": (checked(rtbank.Meter()), 1.25),
-        "Meter('butterworth-third-octave')": (
-            checked(rtbank.Meter("butterworth-third-octave")),
-            1.7,
-        ),
+        "Meter('third-octave')": (checked_meter(), 1.25),
+        "Meter('butterworth-third-octave')": (checked_meter("butterworth-third-octave"), 1.7),
         "Meter, A-weighted": (rtbank.Meter(weighting="A"), None),
         "Meter, the usual metrics": (rtbank.Meter(metrics="usual"), None),
         "Meter, band percentiles": (rtbank.Meter(percentiles=[10, 90]), None),
         "Meter, a microphone": (rtbank.Meter(microphone={20: -2, 1000: 0, 20_000: 3}), None),
-        "Meter, float64": (checked(rtbank.Meter(dtype="float64")), None),
+        "Meter, float64": (checked_meter(dtype="float64"), None),
     }
     functions = [c_bank("float32").mean_squares, *(meter.process for meter, _ in cases.values())]
     peer_ns, *own_ns = costs_ns(functions, FRAMES)

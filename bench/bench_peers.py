@@ -57,8 +57,8 @@ def checked_peer(name):
 
 
 @functools.cache
-def checked_meter(**options):
-    meter = rtbank.Meter("third-octave", **options)
+def checked_meter(name="third-octave", **options):
+    meter = rtbank.Meter(name, **options)
 
     def mean_squares(x):
         meter.restart()

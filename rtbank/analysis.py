@@ -37,6 +37,7 @@ MAX_INTERVAL_VALUES = 20_000_000
 _AUTO_INTERVALS = 800
 _AUTO_INTERVAL_OF_A_PIPE_S = 0.1
 _HEAD_SAMPLES = 1 << 22
+_SHARED_BLOCK_SAMPLES = 1 << 20  # threads wait for the GIL between blocks
 _PROGRESS_S = 0.05
 _OFFSETS_LISTED = 8
 
@@ -179,7 +180,8 @@ class _Recording:
         def one(part: Part) -> Measured:
             with AudioReader(self._reader.path) as reader:
                 reader.seek(part.lead_in)
-                measured = parts.measure(self._fresh_meter(), _blocks(reader), part, job, count)
+                blocks = _blocks(reader, _SHARED_BLOCK_SAMPLES)
+                measured = parts.measure(self._fresh_meter(), blocks, part, job, count)
             if part is plan[-1]:
                 self._last_reader = reader  # it knows how the file ended
             return measured
@@ -233,8 +235,8 @@ class _Recording:
             yield f"it is too short for {', '.join(unsettled)}: five time constants are left out"
 
 
-def _blocks(reader: AudioReader) -> Iterator[Reals]:
-    return reader.blocks(max(parts.BLOCK_SAMPLES // reader.channels, 1), np.float32)
+def _blocks(reader: AudioReader, samples: int = parts.BLOCK_SAMPLES) -> Iterator[Reals]:
+    return reader.blocks(max(samples // reader.channels, 1), np.float32)
 
 
 def _job(

@@ -4,6 +4,7 @@ The parts depend on the recording and the settings alone, so the result is the s
 of threads.
 """
 
+import copy
 import functools
 import math
 from collections.abc import Callable, Iterable
@@ -25,7 +26,8 @@ BLOCK_SAMPLES = 1 << 17
 
 _TIME_CONSTANTS_TO_FLOOR = -FLOOR_DBFS / (10 * math.log10(math.e))
 _RINGINGS_TO_FLOOR = 4
-_BLOCKS_PER_READING = 16
+_ROWS_PER_READING = 256
+_LEAST_RINGING_S = 0.1  # for the weightings, and for wide bands with steep sides
 _FADE_S = 0.05
 
 
@@ -110,7 +112,7 @@ def measure(
     meter.set_input(job.offsets, job.clip_level)
     meter.set_interval(None)
     position, started, unmeasured = part.lead_in, False, 0
-    rows = _Rows(meter, part, job)
+    rows, read_at = _Rows(meter, part, job), 0
     for index, block in enumerate(blocks):
         if part.end is not None:
             block = block[: part.end - position]
@@ -122,15 +124,18 @@ def measure(
             if started:
                 meter.set_interval(job.interval_s, part.first_interval)
         meter.process(block)
-        if started and index % _BLOCKS_PER_READING == 0:
+        if started and position >= read_at:
             rows.read()
+            read_at = position + round(
+                _ROWS_PER_READING * (job.interval_s or 1) * meter.sample_rate
+            )
         done(len(block))
         if position == part.end:
             break
     if not started:
         raise ArgumentError("the excerpt starts after the end of the audio, or holds no sample")
 
-    whole, invalid_samples = meter.tally(), meter.invalid_samples - unmeasured
+    whole, invalid_samples = copy.deepcopy(meter.tally()), meter.invalid_samples - unmeasured
     rows.read(unfinished=True)
     if job.rings_out and part.end is None:
         ringing = _ring_out(meter)
@@ -168,7 +173,10 @@ def _faded(lead_in: Reals, meter: Meter, job: Job) -> Reals:
 def _ring_out(meter: Meter) -> Tally:
     meter.set_input(0, math.inf)
     meter.set_interval(None)
-    frames = math.ceil(ringing_s(meter.design.edges_hz) * meter.sample_rate) + PAGE
+    frames = (
+        math.ceil(max(ringing_s(meter.design.edges_hz), _LEAST_RINGING_S) * meter.sample_rate)
+        + PAGE
+    )
     silence = np.zeros((max(BLOCK_SAMPLES // meter.channels, 1), meter.channels), np.float32)
     for start in range(0, frames, len(silence)):
         meter.process(silence[: frames - start])

@@ -26,7 +26,7 @@ class Readable(ABC):
 
     @abstractmethod
     def tally(self) -> Tally:
-        """The sums behind all levels since the restart, from one instant."""
+        """The sums behind all levels since the restart. Its histograms go on counting."""
 
     @property
     def levels_db(self) -> Reals:

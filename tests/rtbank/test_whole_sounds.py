@@ -101,7 +101,7 @@ def test_the_edge_of_a_real_recording_is_left_out_of_an_excerpt(audio_folder):
 def test_parts_give_the_same_on_any_number_of_threads_as_one_meter_does(analyze):
     x = noise(2_000_000) * np.repeat(np.geomspace(1, 1e-3, 8)[[0, 7, 1, 5, 0, 3, 7, 2]], 250_000)
     x[[5, 999_999, 1_500_000]] = np.nan
-    options = {"metrics": ["LAeq", "LCpeak", "LAF90", "LAFmin"], "interval_s": 0.70003}
+    options = {"metrics": ["LAeq", "LCpeak", "LAF10", "LAF90", "LAFmin"], "interval_s": 0.70003}
     one, three = (analyze(x, 8000, end_s=250, threads=n, **options) for n in (1, 3))
     np.testing.assert_array_equal(one.intervals.max_db, three.intervals.max_db)
     np.testing.assert_array_equal(one.leq_db, three.leq_db)
@@ -112,7 +112,8 @@ def test_parts_give_the_same_on_any_number_of_threads_as_one_meter_does(analyze)
     np.testing.assert_allclose(one.intervals.leq_db, rows.leq_db, atol=0.005)
     np.testing.assert_allclose(one.intervals.max_db, rows.max_db, atol=0.005)
     for name, level in meter.metrics.items():
-        assert one.metrics[name] == pytest.approx(level, abs=0.11 if name == "LAF90" else 0.001)
+        assert one.metrics[name] == pytest.approx(level, abs=0.001)
+        assert one.metrics[name] == three.metrics[name]
     assert "took 3 samples as zero" in one.warnings[0]
 
 

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal
@@ -30,7 +30,7 @@ from rtbank.text import counted
 from rtbank.view.feeds import DeviceFeed, Feed, FileFeed
 from rtbank_designs.base import BankDesign, Design
 from rtbank_designs.support import checks
-from rtbank_designs.support.errors import ArgumentError, DeviceError
+from rtbank_designs.support.errors import ArgumentError, DesignError, DeviceError
 
 _MAX_ROTATE_S = 366 * 86_400
 _CAPTURE_S = 30.0
@@ -112,6 +112,8 @@ def command(
     if output_format == "screen":
         from rtbank.view.analyser import Analyser
 
+        _compile_for_keys(settings)
+
     with ExitStack() as stack:
         feed: Feed
         logging = stack.enter_context(ExitStack())  # it ends after the stream has stopped
@@ -164,6 +166,13 @@ def _log_interval_s(
     if rotate_s is not None:
         checks.number("--rotate", rotate_s, max(interval_s, 1), _MAX_ROTATE_S)
     return interval_s
+
+
+def _compile_for_keys(settings: Settings) -> None:
+    """Now, so that the first merge or change of weighting does not freeze the screen."""
+    meter = Meter(settings.bank, "A")
+    with suppress(DesignError):
+        meter.merge([range(meter.band_count)])
 
 
 def _meters(settings: Settings, rate: int, channels: int) -> tuple[Meter, Meter | None]:
