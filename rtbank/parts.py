@@ -173,10 +173,8 @@ def _faded(lead_in: Reals, meter: Meter, job: Job) -> Reals:
 def _ring_out(meter: Meter) -> Tally:
     meter.set_input(0, math.inf)
     meter.set_interval(None)
-    frames = (
-        math.ceil(max(ringing_s(meter.design.edges_hz), _LEAST_RINGING_S) * meter.sample_rate)
-        + PAGE
-    )
+    duration_s = max(ringing_s(meter.design.edges_hz), _LEAST_RINGING_S)
+    frames = math.ceil(duration_s * meter.sample_rate) + PAGE
     silence = np.zeros((max(BLOCK_SAMPLES // meter.channels, 1), meter.channels), np.float32)
     for start in range(0, frames, len(silence)):
         meter.process(silence[: frames - start])

@@ -7,6 +7,7 @@ from scipy import signal
 
 import rtbank
 from rtbank.metering import tiers
+from rtbank_designs.standards import iec61260
 from tests.support.signals import cuts, decibels, noise, sine
 
 BUTTERWORTH = "butterworth-third-octave"
@@ -67,6 +68,30 @@ def test_tones_read_as_the_design_says(name):
         expected_db = decibels(meter.design.response([freq_hz])[0])[6:]
         found_db, near = steady_db(meter, freq_hz)[6:], expected_db > -25
         np.testing.assert_allclose(found_db[near], expected_db[near], atol=0.25)
+
+
+@pytest.mark.parametrize("sample_rate", [44_100, 48_000])
+@pytest.mark.parametrize("name", ["third-octave", "octave", "sixth-octave", BUTTERWORTH])
+def test_tiers_and_half_bands_together_are_class_1(name, sample_rate):
+    design = rtbank.load(name, sample_rate)
+    plan = tiers.plan(design, 16, 8, None if name == BUTTERWORTH else 7)
+
+    def response(freqs_hz):
+        gains = [np.ones(len(freqs_hz))]
+        for done, taps in enumerate(plan.half_bands):
+            angles = np.outer(
+                design.angles(freqs_hz * 2**done), np.arange(2 * len(taps) - 1, 0, -2)
+            )
+            gains.append(gains[-1] * (0.5 + 2 * np.cos(angles) @ taps))
+        return np.hstack(
+            [
+                t.design.response(freqs_hz * 2**t.halvings) * gains[t.halvings][:, None]
+                for t in plan.tiers
+            ]
+        )
+
+    assert len(plan.tiers) > 1
+    assert iec61260.assess(design, response).performance_class == 1
 
 
 def test_a_strong_tone_lifts_no_remote_band():
