@@ -1,11 +1,11 @@
 """The feedback canceller around a stereo aid with everything on, against real time on one core."""
 
 import functools
-import time
 
 import numpy as np
 import pytest
 
+from bench.timing import slowest_block_s
 from rtbank.hearing.feedback import FeedbackCanceller
 from tests.support.feedback import RATE, Loop, at_limit, full_aid, made_path, talker
 
@@ -39,14 +39,6 @@ def test_stereo(benchmark, length_ms):
 
 @pytest.mark.parametrize("length_ms", LENGTHS_MS)
 def test_slowest_short_block(report, length_ms):
-    """Each block's best of several passes, which leaves out the machine's pauses."""
-    canceller, blocks = checked(length_ms), speech().reshape(-1, BLOCK_FRAMES, 2)
-    costs_s = np.empty((8, len(blocks)))
-    for row in costs_s:
-        canceller.reset()
-        for index, block in enumerate(blocks):
-            began_s = time.perf_counter()
-            canceller.process(block)
-            row[index] = time.perf_counter() - began_s
-    percent = 100 * float(costs_s.min(axis=0).max()) * RATE / BLOCK_FRAMES
+    blocks = speech().reshape(-1, BLOCK_FRAMES, 2)
+    percent = 100 * slowest_block_s(checked(length_ms), blocks, 8) * RATE / BLOCK_FRAMES
     report(f"full aid, {length_ms} ms canceller: slowest 64 frames, % of their time", percent)

@@ -26,3 +26,15 @@ def best_s(*calls, budget_s=0.3):
             fastest[index] = min(fastest[index], time.perf_counter() - began)
         rounds += 1
     return fastest
+
+
+def slowest_block_s(processor, blocks, passes):
+    """The worst of each block's best time, which leaves out the machine's pauses."""
+    fastest = [float("inf")] * len(blocks)
+    for _ in range(passes):
+        processor.reset()
+        for index, block in enumerate(blocks):
+            began = time.perf_counter()
+            processor.process(block)
+            fastest[index] = min(fastest[index], time.perf_counter() - began)
+    return max(fastest)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from rtbank import parsing
-from rtbank.settings import Settings
+from rtbank.analysis.settings import Settings
 
 Calibration = Annotated[
     list[str] | None,

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from rtbank.io.printing import DECIMALS as DECIMALS
+from rtbank.io.printing import Number, Rows, between
 from rtbank.levels import Intervals, Levels
-from rtbank.printing import DECIMALS as DECIMALS
-from rtbank.printing import Number, Rows, between
 from rtbank.text import counted, printable, spreadsheet_safe
 from rtbank_designs.support.arrays import Reals
 

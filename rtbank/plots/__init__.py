@@ -48,11 +48,12 @@ def check_path(path: PathLike, *, force: bool, inputs: Iterable[PathLike] = ()) 
     check_output(path, force=force, inputs=inputs)
 
 
-def save(figure: "Figure", path: PathLike) -> None:
+def save(figure: "Figure", path: PathLike, *, force: bool = True) -> None:
     """Write `figure` in the format that the name ends in. The file appears only when whole."""
     with replacing(path) as temporary, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a file name in another script
         figure.savefig(temporary, format=_format(path))
+        check_output(path, force=force)  # one may have appeared since `check_path`
 
 
 def _format(path: PathLike) -> str:

@@ -72,3 +72,14 @@ def test_the_command_prints_what_python_gives(tmp_path):
     assert (rows[5]["t20_s"], rows[5]["t30_s"]) == (str(record["t20_s"][0][5]), "")
     assert f"{decay.t20_s[1, 5]:.2f}" in succeed("decay", path).stdout
     assert "synthesis" in run("decay", path, "--bank", "cosine-4").error
+
+
+def test_a_file_that_takes_the_plots_name_meanwhile_is_kept(tmp_path, monkeypatch):
+    def decay_while_a_file_appears(*arguments):
+        (tmp_path / "a.png").write_text("mine")
+        return rtbank.decay_file(*arguments)
+
+    monkeypatch.setattr("rtbank.cli.commands.decay.decay_file", decay_while_a_file_appears)
+    outcome = run("decay", room(tmp_path / "a.wav", 0.3, seeds=1), "--plot", tmp_path / "a.png")
+    assert "already exists" in outcome.error
+    assert (tmp_path / "a.png").read_text() == "mine"

@@ -11,13 +11,13 @@ import typer
 
 from rtbank import batch, parsing, plots
 from rtbank.analysis import MAX_INTERVAL_S, MIN_INTERVAL_S, Meters, Settings
+from rtbank.analysis.settings import core_count
 from rtbank.cli import meter_options, options, terminal, typed
 from rtbank.cli.reports import Report
 from rtbank.io.reader import STANDARD_INPUT
 from rtbank.levels import Levels
 from rtbank.loading import DEFAULT_PRESET
 from rtbank.plots.levels import plot_levels
-from rtbank.settings import core_count
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError
 
@@ -98,7 +98,7 @@ def command(
             if plot:
                 plotted.append(outcome if len(paths) == 1 else summary)
     if plot and plotted:
-        plots.save(plot_levels(plotted), plot)
+        plots.save(plot_levels(plotted), plot, force=force)
     if failures:
         if len(paths) > 1:
             terminal.note(f"{failures} of {len(paths)} files failed")

@@ -36,6 +36,7 @@ def command(
     for note in calibration.notes:
         terminal.note(note)
     if output:
+        check_output(output, force=force)  # one may have appeared meanwhile
         calibration.save(output)
     offsets_db = calibration.channels_db_spl or (calibration.full_scale_db_spl,)
     for channel, offset_db in enumerate(offsets_db, 1):

@@ -46,7 +46,7 @@ def command(
     if plot:
         from rtbank.plots.decay import decay_figure
 
-        plots.save(decay_figure(decay), plot)
+        plots.save(decay_figure(decay), plot, force=force)
 
 
 def _record(decay: Decay) -> dict[str, Any]:

@@ -43,7 +43,7 @@ def command(
     else:
         Report("table").add(dataclasses.replace(levels, intervals=None))
     if plot:
-        plots.save(plot_levels([levels]), plot)
+        plots.save(plot_levels([levels]), plot, force=force)
     print("\nNext: `rtbank live` for a microphone, or `rtbank analyze FILE` for a recording.")
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import typer
 
 from rtbank.analysis import MAX_INTERVAL_S, MIN_INTERVAL_S, Settings
+from rtbank.analysis.level_log import LevelLog
 from rtbank.bank import Bank
 from rtbank.chain import Chain
 from rtbank.cli import meter_options, options, run_device, terminal, typed
@@ -21,7 +22,6 @@ from rtbank.io.outputs import check_output
 from rtbank.io.processing import faults
 from rtbank.io.reader import STANDARD_INPUT, AudioReader
 from rtbank.io.writer import writing
-from rtbank.level_log import LevelLog
 from rtbank.live import Live
 from rtbank.loading import DEFAULT_PRESET, DEFAULT_SAMPLE_RATE
 from rtbank.meter import Meter

@@ -42,8 +42,7 @@ def command(
 
         with design_options.showing_progress("Drawing"):
             figure = design_figure(design, title=bank)
-            plots.check_path(plot, force=force)  # one may have appeared meanwhile
-            plots.save(figure, plot)
+            plots.save(figure, plot, force=force)
     print(json.dumps(report.as_dict()) if output_format == "json" else report)
     if not report.stable:
         terminal.warn("the rounded design is unstable and cannot be run. Try --bits auto")

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import rtbank
-from rtbank.level_log import LevelLog, Loss
+from rtbank.analysis.level_log import LevelLog, Loss
 from tests.support.commands import command_line, run, succeed
 from tests.support.files import disk_full_after, names_in, write
 from tests.support.signals import level_db, noise

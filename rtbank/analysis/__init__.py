@@ -10,7 +10,12 @@ from typing import Literal
 
 import numpy as np
 
-from rtbank import parts
+from rtbank.analysis import parts
+from rtbank.analysis.offsets import HEAD_S, find_offsets
+from rtbank.analysis.parts import Job, Measured, Part
+from rtbank.analysis.settings import Meters as Meters
+from rtbank.analysis.settings import Settings as Settings
+from rtbank.analysis.settings import core_count
 from rtbank.band_names import Ranges, band_labels, plain_hz
 from rtbank.calibration import CalibrationLike
 from rtbank.io.outputs import PathLike
@@ -22,11 +27,6 @@ from rtbank.meter import MAX_INTERVAL_S as MAX_INTERVAL_S
 from rtbank.meter import MIN_INTERVAL_S as MIN_INTERVAL_S
 from rtbank.meter import Meter
 from rtbank.metering.correction import Microphones
-from rtbank.offsets import HEAD_S, find_offsets
-from rtbank.parts import Job, Measured, Part
-from rtbank.settings import Meters as Meters
-from rtbank.settings import Settings as Settings
-from rtbank.settings import core_count
 from rtbank.text import counted
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import ArgumentError, DesignError

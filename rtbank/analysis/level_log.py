@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rtbank.band_names import band_labels, plain_hz
+from rtbank.io.printing import DECIMALS
 from rtbank.levels import Intervals
 from rtbank.meter import Meter
-from rtbank.printing import DECIMALS
 from rtbank_designs.support.errors import FileError
 
 _CLOCK_WINDOW_S = 10.0
