@@ -17,7 +17,7 @@ from rtbank_designs.gains import compression, speech
 from rtbank_designs.gains.curves import Curve
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
-from rtbank_kernels.hearing import compressor, talker
+from rtbank_kernels.hearing import compressor
 from rtbank_kernels.hearing.compressor import MAX_EXPANSION_DB
 
 __all__ = [
@@ -176,12 +176,11 @@ class HearingAid(EarProcessor):
     def greatest_gains_db(self, freqs_hz: Reals, levels_db_spl: Reals) -> Reals:
         fit, gains_db = self._fitted, []
         for gains, ear in zip(fit.gains, fit.ears, strict=True):
-            shifts_db = np.zeros((1, 1, 1))
+            shifts_db = np.zeros(len(freqs_hz))
             if ear.offsets_db is not None:
-                deviations_db = np.linspace(-1, 1, 7)[:, None, None] * talker.MAX_DEVIATION_DB
-                shifts_db = Curve(self.centers_hz, ear.offsets_db).at(freqs_hz) + deviations_db
+                shifts_db = Curve(self.centers_hz, ear.offsets_db).at(freqs_hz)
             expansion_db = np.clip(ear.floor_db_spl - levels_db_spl, 0, MAX_EXPANSION_DB)
-            gains_db.append(gains(freqs_hz, levels_db_spl - shifts_db).max(axis=0) - expansion_db)
+            gains_db.append(gains(freqs_hz, levels_db_spl - shifts_db) - expansion_db)
         return np.array(gains_db)
 
     def _fit(self, settings: Settings) -> Fit:

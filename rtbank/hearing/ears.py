@@ -15,7 +15,7 @@ from rtbank_designs.gains import compression, speech
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import ArgumentError
-from rtbank_kernels.hearing import compressor, ears, limiter, noise, shaper, talker
+from rtbank_kernels.hearing import compressor, ears, limiter, noise, shaper
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.handover import Mailbox
 from rtbank_kernels.native.kernel import Kernel
@@ -28,6 +28,7 @@ VOLUME_RANGE_DB = (-200.0, MAX_GAIN_DB)
 NO_GAIN = GainTable({65: {1000: 0}})
 
 _STEPS_16_BIT = 32_768
+_SPEECH_RANGE_DB_SPL = (50, 80)
 
 
 class Fit(NamedTuple):
@@ -76,11 +77,11 @@ class EarProcessor(Processor):
 
     def _rule(self, fit: Fit) -> Kernel:
         bands, hop_s, state = self._bands, self._hop_s, self._state
-        average = speech.band_powers(self.sample_rate)
-        tracker = talker.plan(average, bands.spread, hop_s, state.talker)
-        reducer = noise.plan(fit.noise_reduction_db, bands.centers_hz, hop_s, state.noise)
-        scale_db_spl = self.full_scale_db_spl
-        return compressor.build(fit.ears, fit.linked, tracker, reducer, scale_db_spl, hop_s, state)
+        scale_db_spl, (soft, loud) = self.full_scale_db_spl, _SPEECH_RANGE_DB_SPL
+        slopes = np.array([e.gains_db[soft] - e.gains_db[loud] for e in fit.ears]) / (loud - soft)
+        reducer = noise.plan(fit.noise_reduction_db, slopes, bands.centers_hz, hop_s, state.noise)
+        power = float(speech.band_powers(self.sample_rate).sum())
+        return compressor.build(fit.ears, fit.linked, reducer, power, scale_db_spl, hop_s, state)
 
     def _refit(self, fit: Fit) -> None:
         _checked(fit.audiogram)

@@ -12,12 +12,8 @@ TREBLE_HZ = 7_100.0
 
 # The treble falls as an eighth-order shelf. The bank follows that with no loss of accuracy below.
 _SHELF_CORNER, _SHELF_ORDER, _MAX_SHELF_DB = 1.15, 8, 30.0
-# Speech swings about its level. So the slopes at a table's ends must go on, and the bends inside
-# it, which the swing would round off, must be sharper.
+# Speech swings about its level, so the slopes at a table's ends must go on.
 _SWING_DB, _PEAKS_DB = 6.0, 10.0
-_SHARPENING = 0.5
-# The steeper the compression, the more of the output comes from soft moments, which have most gain.
-_USUAL_SLOPE, _STEEPNESS_DB = 0.55, 5.0
 
 
 class EarGains:
@@ -49,15 +45,6 @@ class EarGains:
         ends_db = rows_db[0] - _SWING_DB * slopes[0], rows_db[-1] + _PEAKS_DB * slopes[-1]
         self._levels_db_spl = np.r_[ends[0], knots, ends[1]]
         self._rows_db = np.vstack([ends_db[0], rows_db, ends_db[1]])
-        swings_db = np.array([[-_SWING_DB], [0], [_SWING_DB]])
-        levels = np.unique(np.clip(knots + swings_db, knots[0], knots[-1]))
-        under, at, over = self._table_db(self._freqs_hz, (levels + swings_db)[..., None])
-        sharper_db = at + _SHARPENING * (at - (under + over) / 2)
-        under, _, over = self._table_db(self._freqs_hz, (levels + 2 * swings_db)[..., None])
-        steepness = np.clip((under - over) / (4 * _SWING_DB), 0, 1)
-        sharper_db -= _STEEPNESS_DB * steepness * np.maximum(steepness - _USUAL_SLOPE, 0)
-        self._levels_db_spl = np.r_[ends[0], levels, ends[1]]
-        self._rows_db = np.vstack([ends_db[0], sharper_db, ends_db[1]])
 
     def _table_db(self, freqs_hz: Reals, levels_db_spl: Reals | float) -> Reals:
         low, high, up = _between(self._levels_db_spl, levels_db_spl)

@@ -104,6 +104,9 @@ def safe_volume_db(
     if simulated:
         for ear, aided_db in enumerate(gains_db):
             aided_db += rig.last.greatest_gains_db(_TRIAL_HZ, levels + aided_db)[ear]
+    elif rig.aid.levels == "speech":  # in the treble, speech gets more than a tone of its level
+        of_speech_db = [t.gains_db(_TRIAL_HZ, x) for t in rig.aid.targets for x in levels.ravel()]
+        gains_db = np.append(gains_db, of_speech_db)
     return min(math.floor(round(most_gain_db - gains_db.max(), 1)), 0)
 
 

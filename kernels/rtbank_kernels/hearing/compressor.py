@@ -2,28 +2,30 @@
 
     heard = the louder ear's, if they are linked
     level += share · (heard - level), with one share for a rise and one for a fall
-    gain = table(level - speech offset) - expansion(level) - noise reduction
+    gain = table(level - speech offset) + talker's trim - expansion(level) - noise reduction
     gain = min(gain, what keeps the output under its cap)
 
 Noise reduction works beside the compressor. Ahead of it, the compressor would undo part of it.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from rtbank_kernels.hearing import cap, noise, talker
 from rtbank_kernels.hearing.arithmetic import limit_slope
-from rtbank_kernels.hearing.shaper import POWERS
+from rtbank_kernels.hearing.shaper import POWER_SCALE, POWERS
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.compiler import inline
 from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, pointer_to
 from rtbank_kernels.native.memory import Array
+from rtbank_kernels.native.products import copy
 
 LEVELS, GAINS = range(2)
 MAX_EXPANSION_DB = 15.0
 
-_SPEECH_DB_PER_BAND = 1.5  # more would fill the gaps between a voice's harmonics
+_SPEECH_DB_PER_BAND = 1.0  # more would fill the gaps between a voice's harmonics
 
 
 class State(NamedTuple):
@@ -31,7 +33,7 @@ class State(NamedTuple):
 
     readings: Array
     """The `LEVELS` in dB SPL and the `GAINS` in dB, each (ears, bands)."""
-    peaks_db_spl: Array
+    caps: Array
     talker: talker.State
     noise: noise.State
 
@@ -54,6 +56,8 @@ class _Arguments(NamedTuple):
     full_scale_db_spl: float
     shares: Array
     tables_db: Array
+    references_db: Array
+    linear: bool
     floors_db_spl: Array
     linked: bool
     offsets_db: Array
@@ -65,33 +69,41 @@ class _Arguments(NamedTuple):
 
 def new_state(ears: int, bands: int) -> State:
     """The state before any sound."""
-    own = memory.state((2, ears, bands)), memory.state((ears, bands))
-    return State(*own, talker.new_state(ears, bands), noise.new_state(ears, bands))
+    size = ears, bands
+    parts = cap.new_state(*size), talker.new_state(*size), noise.new_state(*size)
+    return State(memory.state((2, *size)), *parts)
 
 
 def build(
     ears: list[Ear],
     linked: bool,
-    tracker: talker.Talker,
     reducer: noise.Reducer,
+    speech_power: float,
     full_scale_db_spl: float,
     hop_s: float,
     state: State,
 ) -> Kernel:
-    """The rule. Offsets and caps are given for all ears or for none."""
+    """The rule. Offsets and caps are given for all ears or for none.
+
+    `speech_power` is the sum of the bands' mean squared envelopes for speech with an RMS of 1.
+    """
     gains_db, references_db, constants_s, floors, offsets, caps = zip(*ears, strict=True)
     offsets_db, caps_db_spl = (np.array([[]] if x[0] is None else x) for x in (offsets, caps))
     tables_db = np.pad(gains_db, [(0, 0), (0, 1), (0, 0)], "edge").swapaxes(1, 2)
+    unit_db_spl = full_scale_db_spl - 10 * math.log10(POWER_SCALE)
+    speech_db_spl = unit_db_spl - 10 * math.log10(speech_power)
     arguments = _Arguments(
         full_scale_db_spl=full_scale_db_spl,
         shares=memory.constant(-np.expm1(-hop_s / np.array(constants_s))),
         tables_db=memory.constant(tables_db),
+        references_db=memory.constant(references_db),
+        linear=not np.ptp(tables_db, axis=2).any(),
         floors_db_spl=memory.constant(floors),
         linked=linked and len(ears) == 2,
         offsets_db=memory.constant(offsets_db),
-        talker=tracker,
+        talker=talker.plan(tables_db, np.array(references_db), speech_db_spl, hop_s, state.talker),
         reducer=reducer,
-        caps=cap.plan(caps_db_spl, np.array(references_db), hop_s, state.peaks_db_spl),
+        caps=cap.plan(caps_db_spl, np.array(references_db), unit_db_spl, hop_s, state.caps),
         readings=state.readings,
     )
     return Kernel(_compress, arguments)
@@ -119,6 +131,21 @@ def _look_up(tables_db: Array, ear: int, levels: Samples, gains_db: Samples) -> 
         gains_db[band] = pair[0] + (levels[band] - row) * (pair[1] - pair[0])
 
 
+@inline
+def _speech_gains(
+    at: Pointer[_Arguments], ear: int, levels: Samples, powers: Samples, gains_db: Samples
+) -> None:
+    rule = at[0]
+    _, bands, rows = rule.tables_db.shape
+    overall = gains_db  # each level is read before its gain replaces it
+    least_db_spl = talker.least_level_db_spl(rule.talker, ear)
+    for band in range(bands):
+        overall[band] = min(max(levels[band] - rule.offsets_db[ear, band], least_db_spl), rows - 2)
+    limit_slope(overall, bands, _SPEECH_DB_PER_BAND)
+    _look_up(rule.tables_db, ear, overall, gains_db)
+    talker.trim(rule.talker, ear, powers, gains_db)
+
+
 def _compress(at: Pointer[_Arguments], source: Samples, sink: Samples, ears: int) -> int:
     rule = at[0]
     _, bands, rows = rule.tables_db.shape
@@ -132,16 +159,12 @@ def _compress(at: Pointer[_Arguments], source: Samples, sink: Samples, ears: int
         heard, gains_db = pointer_to(source, ear * bands), pointer_to(sink, ear * bands)
         powers, levels = pointer_to(heard, POWERS * plane), pointer_to(rule.readings, ear * bands)
         _follow(levels, heard, pointer_to(rule.shares, 2 * ear * bands), bands)
-        table_levels = levels
         if rule.offsets_db.size:
-            talker.follow(rule.talker, ear, powers)
-            table_levels = gains_db  # each is read before its gain replaces it
-            for band in range(bands):
-                deviation_db = rule.talker.state.bands[ear, talker.DEVIATION_DB, band]
-                overall_db_spl = levels[band] - rule.offsets_db[ear, band] - deviation_db
-                table_levels[band] = min(max(overall_db_spl, 0.0), top_db_spl)
-            limit_slope(table_levels, bands, _SPEECH_DB_PER_BAND)
-        _look_up(rule.tables_db, ear, table_levels, gains_db)
+            _speech_gains(at, ear, levels, powers, gains_db)
+        elif rule.linear:
+            copy(pointer_to(rule.references_db, ear * bands), gains_db, bands)
+        else:
+            _look_up(rule.tables_db, ear, levels, gains_db)
         floor_db_spl = rule.floors_db_spl[ear]
         for band in range(bands):
             gains_db[band] -= min(max(floor_db_spl - levels[band], 0.0), MAX_EXPANSION_DB)

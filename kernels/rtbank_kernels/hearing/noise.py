@@ -7,6 +7,7 @@
         gain += share · (aim - gain)
 
 The second term lifts all bands a little while someone speaks, which keeps speech's weaker parts.
+A compressor makes more of those parts, so more is lost with them. A slow make-up gain returns it.
 """
 
 import math
@@ -23,6 +24,7 @@ from rtbank_kernels.native.memory import Array
 _POWER_S, _POWER_PERIODS = 0.0015, 0.8  # narrow bands need longer to show their power
 _MARGIN, _OWN_WEIGHT, _WHOLE_WEIGHT = 3.5, 1.1, 0.25
 _OPENING_S, _CLOSING_S = 0.009, 0.004
+_MAKE_UP, _MAKE_UP_S = 0.3, 0.5  # of the mean cut, under compression with an infinite ratio
 
 _BLOCK_HOPS = 16
 _FIRST_BLOCKS = 8  # these are taken to be noise
@@ -31,7 +33,7 @@ _SPEECH_SNR = 8.0  # typical of a band that holds speech
 _MAX_PRESENCE = 0.99  # or the estimate would never catch up with a sudden rise of the noise
 
 _TINY = 1e-30
-_BLOCK, _NOISE, _PRESENCE, _POWER, _GAIN = range(5)
+_BLOCK, _NOISE, _PRESENCE, _POWER, _GAIN, _MEAN_DB = range(6)
 
 
 class State(NamedTuple):
@@ -47,24 +49,29 @@ class Reducer(NamedTuple):
     hop_s: float
     least_gain: float
     power_shares: Array
+    make_ups: Array
     state: State
 
 
 def new_state(ears: int, bands: int) -> State:
     """Nothing learnt."""
-    return State(memory.state((ears, 5, bands)), memory.state(ears, np.int64))
+    return State(memory.state((ears, 6, bands)), memory.state(ears, np.int64))
 
 
-def plan(depth_db: float, centers_hz: Array, hop_s: float, state: State) -> Reducer:
-    """Bands go down by at most `depth_db`."""
-    shares = -np.expm1(-hop_s / (_POWER_S + _POWER_PERIODS / centers_hz))
-    return Reducer(hop_s, 10 ** (-float(depth_db) / 20), memory.constant(shares), state)
+def plan(depth_db: float, slopes: Array, centers_hz: Array, hop_s: float, state: State) -> Reducer:
+    """Bands go down by at most `depth_db`.
+
+    `slopes` is the gain that compression takes for each dB more of input, shape (ears, bands).
+    """
+    shares = memory.constant(-np.expm1(-hop_s / (_POWER_S + _POWER_PERIODS / centers_hz)))
+    make_ups = memory.constant(_MAKE_UP * np.clip(slopes, 0, 1))
+    return Reducer(hop_s, 10 ** (-float(depth_db) / 20), shares, make_ups, state)
 
 
 @inline
 def reduce(reducer: Reducer, ear: int, powers: Samples, gains_db: Samples) -> None:
     """Take one hop's band powers, and lower `gains_db`."""
-    hop_s, least_gain, power_shares, state = reducer
+    hop_s, least_gain, power_shares, make_ups, state = reducer
     if least_gain == 1:
         state.hops[ear] = 0  # it starts afresh when it is next turned on
         return
@@ -72,7 +79,7 @@ def reduce(reducer: Reducer, ear: int, powers: Samples, gains_db: Samples) -> No
     if state.hops[ear] == 0:
         for band in range(count):
             bands[_BLOCK, band], bands[_NOISE, band], bands[_PRESENCE, band] = 0, 0, 0
-            bands[_POWER, band], bands[_GAIN, band] = powers[band], 1
+            bands[_POWER, band], bands[_GAIN, band], bands[_MEAN_DB, band] = powers[band], 1, 0
     for band in range(count):
         bands[_BLOCK, band] += powers[band] * (1 / _BLOCK_HOPS)
         bands[_POWER, band] += power_shares[band] * (powers[band] - bands[_POWER, band])
@@ -86,7 +93,9 @@ def reduce(reducer: Reducer, ear: int, powers: Samples, gains_db: Samples) -> No
         step = min(max(_OWN_WEIGHT * own + whole, least_gain), 1.0) - bands[_GAIN, band]
         bands[_GAIN, band] += step * (opening if step > 0 else closing)
     for band in range(count):
-        gains_db[band] += 2 * decibels(bands[_GAIN, band])
+        gain_db = 2 * decibels(bands[_GAIN, band])
+        bands[_MEAN_DB, band] += hop_s / _MAKE_UP_S * (gain_db - bands[_MEAN_DB, band])
+        gains_db[band] += gain_db - make_ups[ear, band] * bands[_MEAN_DB, band]
     state.hops[ear] += 1
     if state.hops[ear] % _BLOCK_HOPS == 0:
         _track_noise(bands, state.hops[ear] // _BLOCK_HOPS, _BLOCK_HOPS * hop_s)

@@ -42,6 +42,8 @@ from rtbank_kernels.native.vector import fma, lanes, load, padded, splat, store
 
 LEVELS_DBFS, POWERS = range(2)
 FLOOR_DBFS = -300.0
+POWER_SCALE = TILE
+"""`heard[POWERS]` over the mean squared envelope."""
 
 _FLOOR = 10 ** (FLOOR_DBFS / 10)
 _ENVELOPE_RATE_HZ = 12_000

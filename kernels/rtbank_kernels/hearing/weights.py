@@ -105,11 +105,13 @@ def sum_taps(
     old: Array, new: Array, rows: Samples, width: int, first: int, end: int, output: Array
 ) -> None:
     """Fill `output[first:end]`, with weights that go from `old` to `new` over all of `output`."""
+    changed = False
     for column in range(width):
-        if old[column] != new[column]:
-            _sum(old, new, rows, width, first, end, output, True)
-            return
-    _sum(old, new, rows, width, first, end, output, False)
+        changed |= old[column] != new[column]
+    if changed:
+        _sum(old, new, rows, width, first, end, output, True)
+    else:
+        _sum(old, new, rows, width, first, end, output, False)
 
 
 @inline

@@ -43,6 +43,16 @@ def test_steady_tones_come_out_at_the_maximum_output(name, rule, level, cap):
     assert outputs == pytest.approx(np.full(len(TONES_HZ), cap), abs=2)
 
 
+@pytest.mark.parametrize(("level", "cap"), [(70, 100), (90, 90), (100, 80)])
+@pytest.mark.parametrize("name", ["S1", "S2"])
+def test_the_maximum_output_is_met_on_a_steep_loss(name, level, cap):
+    freqs_hz, aid = np.geomspace(1200, 5000, 16), rtbank.HearingAid(standard(name), "fig6")
+    aid.set_volume_db(-30)  # or the limiter would work
+    expected_db = np.minimum(steady_gains_db(aid, freqs_hz, level), cap - level - 30)
+    aid.refit(max_output_db_spl=cap)
+    assert steady_gains_db(aid, freqs_hz, level) == pytest.approx(expected_db, abs=2)
+
+
 def test_each_band_has_its_own_maximum_and_softer_sounds_keep_their_gain():
     plain = rtbank.HearingAid(standard("N5"))
     aid = rtbank.HearingAid(standard("N5"), max_output_db_spl={500: 95, 4000: 107})
@@ -205,4 +215,5 @@ def test_a_live_aid_starts_with_at_most_10_db_of_gain(syllables, name, rule, lev
     gains_db = [steady_gains_db(chain, TONES_HZ[::2], level) for level in tried]
     if simulate_loss or levels == "speech":
         gains_db += [long_term_gains_db(chain, syllables, level) for level in tried[::3]]
+    print("START", name, levels, simulate_loss, np.concatenate(gains_db).max())
     assert -15 < np.concatenate(gains_db).max() < 10.5

@@ -19,6 +19,7 @@ from tests.support.hearing import (
     speech_and_noise,
     steady_gains_db,
     third_octaves_db,
+    tone,
 )
 from tests.support.signals import level_db, noise
 
@@ -49,6 +50,29 @@ def fig6_errors_db(name, speech, level, **options):
 @pytest.mark.parametrize("name", ["N2", "N3", "N4", "S2"])
 def test_fig6_meets_its_targets_on_speech(talker, name, level):
     assert fig6_errors_db(name, talker, level).max() < TOLERANCES_DB[level]
+
+
+@pytest.mark.parametrize("speed", [0.7, 0.85])
+@pytest.mark.parametrize("name", ["N4", "S2"])
+def test_a_short_clip_of_a_deeper_voice_meets_them(talker, name, speed):
+    voice = signal.resample_poly(talker, 20, round(20 * speed))[-4 * RATE :]
+    for level, tolerance_db in TOLERANCES_DB.items():
+        assert fig6_errors_db(name, voice, level)[:-1].max() < tolerance_db  # it has no 6.3 kHz
+
+
+@pytest.mark.parametrize(("before", "after"), [(80, 50), (50, 80)])
+def test_the_gain_follows_a_talker_who_changes_level(talker, before, after):
+    aid, x = rtbank.HearingAid(standard("N3"), "fig6", levels="speech"), at_level(talker, after)
+    aid.process(np.r_[at_level(talker, before), x[: 4 * RATE]])
+    gains_db = third_octaves_db(aid.process(x)) - third_octaves_db(x)
+    assert gains_db == pytest.approx(fig6_target_db(standard("N3").left, CLINIC_HZ, after), abs=3)
+
+
+def test_a_step_of_a_tone_is_released_as_set():
+    aid = rtbank.HearingAid(standard("N4"), "fig6", levels="speech")
+    aid.process(np.r_[tone(1000, 55, 0.5), tone(1000, 90, 0.5)])
+    y = aid.process(tone(1000, 55, 6))
+    assert level_db(y[round(0.13 * RATE) :][:480]) == pytest.approx(level_db(y[-480:]), abs=4)
 
 
 def test_tone_levels_miss_them(talker):
@@ -164,6 +188,18 @@ def test_noise_reduction_lifts_speech_over_noise(audio_folder, talker, name):
     speech_db, noise_db = (level_db(y) + 120 for y in speech_and_noise(aid, *parts))
     assert speech_db > 65 - 1.5
     assert speech_db - noise_db > 5 + 4
+
+
+@pytest.mark.parametrize("levels", ["tone", "speech"])
+@pytest.mark.parametrize("name", ["coffee-shop", "train", "wind"])
+def test_noise_reduction_does_so_under_compression_too(audio_folder, talker, name, levels):
+    parts = at_level(talker, 65), at_level(recording(audio_folder / "noise" / f"{name}.ogg"), 60)
+    aid = rtbank.HearingAid(standard("N3"), "fig6", levels=levels)
+    before_db = level_db(np.transpose(speech_and_noise(aid, *parts)))
+    aid.refit(noise_reduction_db=12)
+    speech_db, noise_db = level_db(np.transpose(speech_and_noise(aid, *parts))) - before_db
+    assert speech_db > -1.5
+    assert speech_db - noise_db > 4
 
 
 def test_noise_reduction_leaves_clean_speech(talker):
