@@ -201,6 +201,9 @@ def _begin_hop(shaper: _Arguments) -> None:
     for channel in range(channels):
         own = shaper.weights[channel]
         old, new, step = own[_OLD], own[_NEW], own[_STEP]
+        if received:  # the weights were moving anyway, and that is no part of the step
+            for column in range(len(new)):
+                step[column] = old[column] - new[column]
         for column in range(0, len(new), lanes(new)):
             store(old, column, load(new, column))
         weights.renew(plan, channel, shaper.gains_db[channel], new)
@@ -212,7 +215,7 @@ def _begin_hop(shaper: _Arguments) -> None:
             share = 1 - fade_share(mailbox, hop - 1)
             for column in range(len(new)):
                 if received:
-                    step[column] = new[column] - old[column]
+                    step[column] += new[column] - old[column]
                 new[column] -= share * step[column]
     advance_fade(mailbox, hop)
 

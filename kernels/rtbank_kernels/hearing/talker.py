@@ -21,15 +21,15 @@ from rtbank_kernels.native.memory import Array
 
 _MAX_TRIM_DB = 10.0
 _ARREARS = 1.5  # how hard the trim also makes up for what was given before it had settled
-_NEIGHBOUR_SHARE = 0.25
+_NEIGHBOUR_SHARE = 0.18
 # Gain that rose further in a pause would make the next onset a click, which fills the weak bands.
-_RANGE_DB = 15.0
-_ONSET_DB = 1.0  # onsets pass before the bands' powers show them, so the level is taken higher
-_HALF_BAND = 0.3  # how far towards a neighbour the typical gain of half a band lies
+_RANGE_DB = 10.0
+_ONSET_DB = 0.7  # onsets pass before the bands' powers show them, so the level is taken higher
+_HALF_BAND = 0.25  # how far towards a neighbour the typical gain of half a band lies
 
 _BLOCK_HOPS = 16
 _DIP, _RISE = 0.25, 1.5  # powers, over their mean
-_HOLD_S = 1.2  # after a syllable's start
+_HOLD_S = 1.2  # how long a dip, or the start of a syllable, still counts
 _TALKER_MEMORY_S, _OTHER_MEMORY_S = 6.0, 0.5
 _PAUSE_S = 0.2  # the overall level includes pauses, and the first syllables have had none
 _GLIDE_S = 0.04
@@ -38,7 +38,7 @@ _NEPERS_PER_DB = math.log(10) / 10
 _TINY = 1e-30
 # The sums come first. Gains are kept less the reference, so that they still hold after a refit.
 _POWER, _UNTRIMMED, _TRIMMED, _GAIN_DB, _MISS_DB, _AIM_DB, _TRIM_DB = range(7)
-_ENERGY, _TIME_S, _HOPS, _BLOCK, _DIPPED, _HOLD_LEFT_S, _LEVEL_DB_SPL = range(7)
+_ENERGY, _TIME_S, _HOPS, _BLOCK, _DIP_LEFT_S, _HOLD_LEFT_S, _LEVEL_DB_SPL = range(7)
 
 
 class State(NamedTuple):
@@ -103,20 +103,21 @@ def trim(talker: Talker, ear: int, powers: Samples, gains_db: Samples) -> None:
 
 @inline
 def _listen(talker: Talker, bands: Array, totals: Array) -> None:
-    power, block_s = totals[_BLOCK], _BLOCK_HOPS * talker.hop_s
+    power, block_s = totals[_BLOCK] + _TINY, _BLOCK_HOPS * talker.hop_s
     totals[_HOPS], totals[_BLOCK] = 0, 0
     kept = 1 - block_s / (_TALKER_MEMORY_S if totals[_HOLD_LEFT_S] > 0 else _OTHER_MEMORY_S)
     for row in range(_TRIMMED + 1):
         for band in range(bands.shape[1]):
             bands[row, band] = kept * bands[row, band] + _TINY
-    energy = totals[_ENERGY] = kept * totals[_ENERGY] + power * block_s + _TINY
+    energy = totals[_ENERGY] = kept * totals[_ENERGY] + power * block_s
     time_s = totals[_TIME_S] = kept * totals[_TIME_S] + block_s
     totals[_LEVEL_DB_SPL] = talker.unit_db_spl + decibels(energy / (time_s + _PAUSE_S))
+    totals[_DIP_LEFT_S] -= block_s
     totals[_HOLD_LEFT_S] -= block_s
     if power < _DIP * energy / time_s:
-        totals[_DIPPED] = 1
-    elif power > _RISE * energy / time_s and totals[_DIPPED]:
-        totals[_DIPPED], totals[_HOLD_LEFT_S] = 0, _HOLD_S
+        totals[_DIP_LEFT_S] = _HOLD_S
+    elif power > _RISE * energy / time_s and totals[_DIP_LEFT_S] > 0:
+        totals[_DIP_LEFT_S], totals[_HOLD_LEFT_S] = 0, _HOLD_S
 
 
 @inline

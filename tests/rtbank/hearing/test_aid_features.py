@@ -215,5 +215,4 @@ def test_a_live_aid_starts_with_at_most_10_db_of_gain(syllables, name, rule, lev
     gains_db = [steady_gains_db(chain, TONES_HZ[::2], level) for level in tried]
     if simulate_loss or levels == "speech":
         gains_db += [long_term_gains_db(chain, syllables, level) for level in tried[::3]]
-    print("START", name, levels, simulate_loss, np.concatenate(gains_db).max())
-    assert -15 < np.concatenate(gains_db).max() < 10.5
+    assert 0 < np.concatenate(gains_db).max() < 10.5

@@ -52,12 +52,12 @@ def test_fig6_meets_its_targets_on_speech(talker, name, level):
     assert fig6_errors_db(name, talker, level).max() < TOLERANCES_DB[level]
 
 
-@pytest.mark.parametrize("speed", [0.7, 0.85])
+@pytest.mark.parametrize("start_s", [0, 5])
 @pytest.mark.parametrize("name", ["N4", "S2"])
-def test_a_short_clip_of_a_deeper_voice_meets_them(talker, name, speed):
-    voice = signal.resample_poly(talker, 20, round(20 * speed))[-4 * RATE :]
+def test_four_seconds_of_speech_are_enough(talker, name, start_s):
+    clip = talker[start_s * RATE :][: 4 * RATE]
     for level, tolerance_db in TOLERANCES_DB.items():
-        assert fig6_errors_db(name, voice, level)[:-1].max() < tolerance_db  # it has no 6.3 kHz
+        assert fig6_errors_db(name, clip, level).max() < tolerance_db
 
 
 @pytest.mark.parametrize(("before", "after"), [(80, 50), (50, 80)])
@@ -92,13 +92,13 @@ def test_a_dull_or_a_bright_voice_comes_near_them(syllables, tilt_db):
     """With fixed offsets, 10 dB of tilt would move the treble's gain by 6 dB."""
     tilts_db = over_log_hz({1000: 0, 4000: tilt_db}, np.fft.rfftfreq(len(syllables), 1 / RATE) + 1)
     voice = np.fft.irfft(np.fft.rfft(syllables) * 10 ** (tilts_db / 20))
-    assert fig6_errors_db("N3", voice, 65).max() < 4
+    assert fig6_errors_db("N3", voice, 65).max() < 3
 
 
 @pytest.mark.parametrize("times_ms", [(3, 30), (5, 1000), (50, 500), (1000, 1000)], ids=str)
 def test_other_attack_and_release_times_come_near_them(talker, times_ms):
     options = dict(zip(("attack_ms", "release_ms"), times_ms, strict=True))
-    assert fig6_errors_db("N3", np.tile(talker, 2), 65, **options).max() < 4
+    assert fig6_errors_db("N3", np.tile(talker, 2), 65, **options).max() < 3
 
 
 def test_a_steady_sound_is_not_taken_for_a_talker():
