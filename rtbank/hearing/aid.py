@@ -176,7 +176,7 @@ class HearingAid(EarProcessor):
     def greatest_gains_db(self, freqs_hz: Reals, levels_db_spl: Reals) -> Reals:
         fit, gains_db = self._fitted, []
         for gains, ear in zip(fit.gains, fit.ears, strict=True):
-            shifts_db = np.zeros(len(freqs_hz))
+            shifts_db: Reals = np.zeros(len(freqs_hz))
             if ear.offsets_db is not None:
                 shifts_db = Curve(self.centers_hz, ear.offsets_db).at(freqs_hz)
             expansion_db = np.clip(ear.floor_db_spl - levels_db_spl, 0, MAX_EXPANSION_DB)

@@ -19,12 +19,15 @@ from rtbank_kernels.native.compiler import inline
 from rtbank_kernels.native.kernel import Samples
 from rtbank_kernels.native.memory import Array
 
-_MAX_TRIM_DB = 10.0
+_TRIM_RANGE_DB = (-10.0, 20.0)  # a sharp s can be 25 dB over the average
+_MAX_LIFT_DB = 6.0  # over the long-term gain: a trim is not to lift the noise between such sounds
 _ARREARS = 1.5  # how hard the trim also makes up for what was given before it had settled
 _NEIGHBOUR_SHARE = 0.18
 # Gain that rose further in a pause would make the next onset a click, which fills the weak bands.
 _RANGE_DB = 10.0
+_START_DB_SPL = 90.0  # likewise, gain comes in from this level's, as speech may be under way
 _ONSET_DB = 0.7  # onsets pass before the bands' powers show them, so the level is taken higher
+_CORNER_WEIGHT = 2.5
 _HALF_BAND = 0.25  # how far towards a neighbour the typical gain of half a band lies
 
 _BLOCK_HOPS = 16
@@ -37,8 +40,9 @@ _GLIDE_S = 0.04
 _NEPERS_PER_DB = math.log(10) / 10
 _TINY = 1e-30
 # The sums come first. Gains are kept less the reference, so that they still hold after a refit.
-_POWER, _UNTRIMMED, _TRIMMED, _GAIN_DB, _MISS_DB, _AIM_DB, _TRIM_DB = range(7)
-_ENERGY, _TIME_S, _HOPS, _BLOCK, _DIP_LEFT_S, _HOLD_LEFT_S, _LEVEL_DB_SPL = range(7)
+_POWER, _UNTRIMMED, _TRIMMED, _UNTRIMMED_DB, _TRIMMED_DB = range(5)
+_WANTED_DB, _MISS_DB, _AIM_DB, _TRIM_DB = range(5, 9)
+_ENERGY, _TIME_S, _HOPS, _BLOCK, _DIP_LEFT_S, _HOLD_LEFT_S, _LEVEL_DB_SPL, _DROP_DB = range(8)
 
 
 class State(NamedTuple):
@@ -60,41 +64,49 @@ class Talker(NamedTuple):
 
 def new_state(ears: int, bands: int) -> State:
     """Nothing learnt."""
-    return State(memory.state((ears, 7, bands)), memory.state((ears, 7)))
+    return State(memory.state((ears, 9, bands)), memory.state((ears, 8)))
 
 
 def plan(
     tables_db: Array, references_db: Array, unit_db_spl: float, hop_s: float, state: State
 ) -> Talker:
     """`tables_db` is (ears, bands, levels). Speech at `unit_db_spl` has powers that add up to 1."""
-    # Where gain is steep, a third octave as a whole gets more than its centre does.
+    # Where gain is steep, a third octave as a whole gets more than its centre does. At the top
+    # of a slope it gets less, the more so as the response rounds the corner off.
     padded_db = np.pad(tables_db, [(0, 0), (1, 1), (0, 0)], "edge")
     halves_db = _HALF_BAND * (np.array([padded_db[:, :-2], padded_db[:, 2:]]) - tables_db)
     excess_db = 10 * np.log10(np.mean(10 ** (halves_db / 10), axis=0))
+    excess_db[excess_db < 0] *= _CORNER_WEIGHT
     aims_db = memory.constant(tables_db - excess_db - references_db[..., None])
     return Talker(hop_s, unit_db_spl + _ONSET_DB, aims_db, memory.constant(references_db), state)
 
 
 @inline
 def least_level_db_spl(talker: Talker, ear: int) -> float:
-    """The lowest level at which to read the table."""
+    """The lowest level at which to read the table. Call it once a hop."""
     totals = talker.state.totals[ear]
-    return float(max(totals[_LEVEL_DB_SPL] - _RANGE_DB, 0.0) if totals[_HOLD_LEFT_S] > 0 else 0.0)
+    aim_db_spl = max(totals[_LEVEL_DB_SPL] - _RANGE_DB, 0.0) if totals[_HOLD_LEFT_S] > 0 else 0.0
+    totals[_DROP_DB] += talker.hop_s / _GLIDE_S * (_START_DB_SPL - aim_db_spl - totals[_DROP_DB])
+    return float(max(_START_DB_SPL - totals[_DROP_DB], 0.0))
 
 
 @inline
 def trim(talker: Talker, ear: int, powers: Samples, gains_db: Samples) -> None:
     """Take one hop's band powers, and trim `gains_db`."""
     bands, totals = talker.state.bands[ear], talker.state.totals[ear]
+    glide = talker.hop_s / _GLIDE_S
     for band in range(bands.shape[1]):
-        power, gain_db, trim_db = powers[band], bands[_GAIN_DB, band], bands[_TRIM_DB, band]
+        power, reference_db = powers[band], talker.references_db[ear, band]
         totals[_BLOCK] += power / _BLOCK_HOPS
         bands[_POWER, band] += power
-        bands[_UNTRIMMED, band] += power * math.exp(_NEPERS_PER_DB * gain_db)
-        bands[_TRIMMED, band] += power * math.exp(_NEPERS_PER_DB * (gain_db + trim_db))
-        bands[_GAIN_DB, band] = gains_db[band] - talker.references_db[ear, band]
-        bands[_TRIM_DB, band] += talker.hop_s / _GLIDE_S * (bands[_AIM_DB, band] - trim_db)
-        gains_db[band] += bands[_TRIM_DB, band]
+        bands[_UNTRIMMED, band] += power * math.exp(_NEPERS_PER_DB * bands[_UNTRIMMED_DB, band])
+        bands[_TRIMMED, band] += power * math.exp(_NEPERS_PER_DB * bands[_TRIMMED_DB, band])
+        bands[_TRIM_DB, band] += glide * (bands[_AIM_DB, band] - bands[_TRIM_DB, band])
+        gain_db = gains_db[band] - reference_db
+        room_db = max(bands[_WANTED_DB, band] + _MAX_LIFT_DB - gain_db, 0.0)
+        trim_db = min(bands[_TRIM_DB, band], room_db)
+        bands[_UNTRIMMED_DB, band], bands[_TRIMMED_DB, band] = gain_db, gain_db + trim_db
+        gains_db[band] += trim_db
     totals[_HOPS] += 1
     if totals[_HOPS] == _BLOCK_HOPS:
         _listen(talker, bands, totals)
@@ -124,13 +136,15 @@ def _listen(talker: Talker, bands: Array, totals: Array) -> None:
 def _aim(bands: Array, totals: Array, table_db: Array) -> None:
     count, rows = table_db.shape
     level_db_spl = min(max(totals[_LEVEL_DB_SPL], 0.0), rows - 2.0)
-    row, most_db = int(level_db_spl), _MAX_TRIM_DB if totals[_HOLD_LEFT_S] > 0 else 0.0
+    row, (least_db, most_db) = int(level_db_spl), _TRIM_RANGE_DB
     for band in range(count):
         slope = table_db[band, row + 1] - table_db[band, row]
         wanted_db = table_db[band, row] + (level_db_spl - row) * slope
         miss_db = wanted_db - decibels(bands[_UNTRIMMED, band] / bands[_POWER, band])
         owed_db = wanted_db - decibels(bands[_TRIMMED, band] / bands[_POWER, band])
-        bands[_MISS_DB, band] = min(max(miss_db + _ARREARS * owed_db, -most_db), most_db)
+        miss_db = min(max(miss_db + _ARREARS * owed_db, least_db), most_db)
+        bands[_WANTED_DB, band] = wanted_db
+        bands[_MISS_DB, band] = miss_db if totals[_HOLD_LEFT_S] > 0 else 0.0
     misses_db = bands[_MISS_DB]
     for band in range(count):
         beside_db = misses_db[max(band - 1, 0)] + misses_db[min(band + 1, count - 1)]

@@ -60,6 +60,12 @@ def test_four_seconds_of_speech_are_enough(talker, name, start_s):
         assert fig6_errors_db(name, clip, level).max() < tolerance_db
 
 
+def test_a_talker_with_a_sharp_s_meets_them(talker):
+    lifts_db = over_log_hz({2500: 0, 4000: 15}, np.fft.rfftfreq(len(talker), 1 / RATE) + 1)
+    voice = np.fft.irfft(np.fft.rfft(talker) * 10 ** (lifts_db / 20))
+    assert fig6_errors_db("S2", voice, 80).max() < 4
+
+
 @pytest.mark.parametrize(("before", "after"), [(80, 50), (50, 80)])
 def test_the_gain_follows_a_talker_who_changes_level(talker, before, after):
     aid, x = rtbank.HearingAid(standard("N3"), "fig6", levels="speech"), at_level(talker, after)
