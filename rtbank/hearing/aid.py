@@ -17,7 +17,7 @@ from rtbank_designs.gains import compression, speech
 from rtbank_designs.gains.curves import Curve
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
-from rtbank_kernels.hearing import compressor
+from rtbank_kernels.hearing import compressor, talker
 from rtbank_kernels.hearing.compressor import MAX_EXPANSION_DB
 
 __all__ = [
@@ -176,11 +176,15 @@ class HearingAid(EarProcessor):
     def greatest_gains_db(self, freqs_hz: Reals, levels_db_spl: Reals) -> Reals:
         fit, gains_db = self._fitted, []
         for gains, ear in zip(fit.gains, fit.ears, strict=True):
-            shifts_db: Reals = np.zeros(len(freqs_hz))
-            if ear.offsets_db is not None:
-                shifts_db = Curve(self.centers_hz, ear.offsets_db).at(freqs_hz)
             expansion_db = np.clip(ear.floor_db_spl - levels_db_spl, 0, MAX_EXPANSION_DB)
-            gains_db.append(gains(freqs_hz, levels_db_spl - shifts_db) - expansion_db)
+            if ear.offsets_db is None:
+                gains_db.append(gains(freqs_hz, levels_db_spl) - expansion_db)
+                continue
+            lifts = talker.centre_lifts_db(ear.gains_db.T).max(axis=1, initial=0)
+            shifts_db, lifts_db = (
+                Curve(self.centers_hz, x).at(freqs_hz) for x in (ear.offsets_db, lifts)
+            )
+            gains_db.append(gains(freqs_hz, levels_db_spl - shifts_db) + lifts_db - expansion_db)
         return np.array(gains_db)
 
     def _fit(self, settings: Settings) -> Fit:

@@ -119,9 +119,10 @@ class EarProcessor(Processor):
         return self._fitted.targets
 
     def greatest_gains_db(self, freqs_hz: Reals, levels_db_spl: Reals) -> Reals:
-        """The most that steady sound at these band levels can get, shape (ears, levels, freqs).
+        """The most that steady sound, or average speech, gets at these band levels.
 
-        `levels_db_spl` is a column, or has a column for each frequency.
+        `levels_db_spl` is a column, or has a column for each frequency. The result's shape is
+        (ears, levels, freqs).
         """
         return np.array([gains(freqs_hz, levels_db_spl) for gains in self._fitted.gains])
 

@@ -22,6 +22,7 @@ LIVE_START_GAIN_DB = 10.0
 _TRIAL_VOLUME_DB = -150.0  # low enough that the limiter leaves any peak as it is
 _TRIAL_LEVELS_DB_SPL = np.arange(0.0, 125, 2.5)
 _TRIAL_HZ = 1000 * 2 ** (np.arange(-44, 49) / 12)
+_SPEECH_ERROR_DB = 2.0  # by which the gain for speech may pass its target
 _FLOOR = 1e-20
 
 
@@ -106,7 +107,7 @@ def safe_volume_db(
             aided_db += rig.last.greatest_gains_db(_TRIAL_HZ, levels + aided_db)[ear]
     elif rig.aid.levels == "speech":  # in the treble, speech gets more than a tone of its level
         of_speech_db = [t.gains_db(_TRIAL_HZ, x) for t in rig.aid.targets for x in levels.ravel()]
-        gains_db = np.append(gains_db, of_speech_db)
+        gains_db = np.append(gains_db, np.max(of_speech_db) + _SPEECH_ERROR_DB)
     return min(math.floor(round(most_gain_db - gains_db.max(), 1)), 0)
 
 

@@ -32,7 +32,7 @@ _HALF_BAND = 0.25  # how far towards a neighbour the typical gain of half a band
 
 _BLOCK_HOPS = 16
 _DIP, _RISE = 0.25, 1.5  # powers, over their mean
-_HOLD_S = 1.2  # how long a dip, or the start of a syllable, still counts
+_HOLD_S = 2.0  # how long a dip, or the start of a syllable, still counts
 _TALKER_MEMORY_S, _OTHER_MEMORY_S = 6.0, 0.5
 _PAUSE_S = 0.2  # the overall level includes pauses, and the first syllables have had none
 _GLIDE_S = 0.04
@@ -67,17 +67,23 @@ def new_state(ears: int, bands: int) -> State:
     return State(memory.state((ears, 9, bands)), memory.state((ears, 8)))
 
 
+def centre_lifts_db(tables_db: Array) -> Array:
+    """What each centre needs over its table, for its third octave as a whole to get that gain.
+
+    It is negative on a steep slope, and positive at the top of one, the more so as the response
+    rounds the corner off. The last axes are (bands, levels).
+    """
+    bands = np.arange(tables_db.shape[-2])
+    sides_db = np.array([tables_db.take(bands + step, axis=-2, mode="clip") for step in (-1, 1)])
+    lifts_db = -10 * np.log10(np.mean(10 ** (_HALF_BAND * (sides_db - tables_db) / 10), axis=0))
+    return np.asarray(np.maximum(lifts_db, _CORNER_WEIGHT * lifts_db))
+
+
 def plan(
     tables_db: Array, references_db: Array, unit_db_spl: float, hop_s: float, state: State
 ) -> Talker:
     """`tables_db` is (ears, bands, levels). Speech at `unit_db_spl` has powers that add up to 1."""
-    # Where gain is steep, a third octave as a whole gets more than its centre does. At the top
-    # of a slope it gets less, the more so as the response rounds the corner off.
-    padded_db = np.pad(tables_db, [(0, 0), (1, 1), (0, 0)], "edge")
-    halves_db = _HALF_BAND * (np.array([padded_db[:, :-2], padded_db[:, 2:]]) - tables_db)
-    excess_db = 10 * np.log10(np.mean(10 ** (halves_db / 10), axis=0))
-    excess_db[excess_db < 0] *= _CORNER_WEIGHT
-    aims_db = memory.constant(tables_db - excess_db - references_db[..., None])
+    aims_db = memory.constant(tables_db + centre_lifts_db(tables_db) - references_db[..., None])
     return Talker(hop_s, unit_db_spl + _ONSET_DB, aims_db, memory.constant(references_db), state)
 
 
