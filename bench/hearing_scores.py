@@ -1,7 +1,7 @@
 """Scores `rtbank aid` with pyclarity's HASPI (intelligibility) and HASQI (quality), version 2.
 
 Run it in an environment that has pyclarity; it reaches rtbank only through the command.
-docs/hearing-aid.md gives the steps and the results.
+docs/hearing-aid.md gives the steps.
 """
 
 import argparse
