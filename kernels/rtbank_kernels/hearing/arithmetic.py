@@ -50,6 +50,15 @@ def decibels(power: float) -> float:
 
 
 @inline
+def power_ratio(gain_db: float) -> float:
+    """The inverse of `decibels`, within 0.02 dB. It is several times quicker than `exp`."""
+    doublings = gain_db / (10 * math.log10(2))
+    whole = np.floor(doublings)
+    rest, scale = doublings - whole, np.int64((np.int64(whole) + 1023) << 52).view(np.float64)
+    return float(scale * (1 + rest * (0.6565 + 0.3435 * rest)))
+
+
+@inline
 def limit_slope(values_db: Samples, bands: int, db_per_band: float) -> None:
     """Raise values until none is more than `db_per_band` under its neighbour."""
     least_db = -np.inf

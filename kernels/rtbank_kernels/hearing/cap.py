@@ -63,7 +63,7 @@ def apply(caps: Caps, ear: int, heard_db_spl: Samples, powers: Samples, gains_db
     """Lower `gains_db` until no band is over its cap."""
     peaks, means = caps.state[ear, _PEAK_DB_SPL], caps.state[ear, _POWER]
     references_db, dips_db, capped_db = caps.references_db[ear], caps.dips_db, caps.capped_db
-    bands, needed_db, deepest_db = len(dips_db), 0.0, -np.inf
+    bands, needed_db, deepest_db, near = len(dips_db), 0.0, -np.inf, False
     for band in range(bands):
         # What a band only hears of its neighbours does not get its gain.
         own_db_spl = max(caps.unit_db_spl + decibels(powers[band] + _TINY), 0.0)
@@ -73,6 +73,12 @@ def apply(caps: Caps, ear: int, heard_db_spl: Samples, powers: Samples, gains_db
         cut_db = max(peaks[band] + gains_db[band] - caps.levels_db_spl[ear, band], 0.0)
         dips_db[band] = references_db[band] - gains_db[band] + cut_db
         needed_db, deepest_db = max(needed_db, cut_db), max(deepest_db, dips_db[band])
+        most_db = max(
+            gains_db[max(band - 1, 0)], gains_db[band], gains_db[min(band + 1, bands - 1)]
+        )
+        near |= peaks[band] + most_db > caps.levels_db_spl[ear, band]
+    if not near:
+        return
     limit_slope(pointer_to(dips_db, 0), bands, _SIDES_DB_PER_BAND)
     for band in range(bands):
         beside_db = max(dips_db[max(band - 1, 0)], dips_db[min(band + 1, bands - 1)])
@@ -91,6 +97,6 @@ def apply(caps: Caps, ear: int, heard_db_spl: Samples, powers: Samples, gains_db
 def _gain_of_sound_db(powers: Array, gains_db: Array, band: int) -> float:
     """The gain of the sound that a band hears, which may lie towards a neighbour."""
     total, weighted = 0.0, 0.0
-    for near in range(max(band - 1, 0), min(band + 2, len(powers))):
-        total, weighted = total + powers[near], weighted + powers[near] * gains_db[near]
+    for other in range(max(band - 1, 0), min(band + 2, len(powers))):
+        total, weighted = total + powers[other], weighted + powers[other] * gains_db[other]
     return weighted / total

@@ -4,16 +4,15 @@
         given = Σ power · gain / Σ power        the long-term gain, as a clinic measures it
         trim = table(overall level) - given, bounded, and shared with the neighbours
 
-So it does not matter how far the talker's spectrum and rhythm are from average. A sound is a
+So it matters little how far the talker's spectrum and rhythm are from average. A sound is a
 talker while its level keeps dipping and coming back. Others get no trim, and are soon forgotten.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from rtbank_kernels.hearing.arithmetic import decibels
+from rtbank_kernels.hearing.arithmetic import decibels, power_ratio
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.compiler import inline
 from rtbank_kernels.native.kernel import Samples
@@ -37,7 +36,6 @@ _TALKER_MEMORY_S, _OTHER_MEMORY_S = 6.0, 0.5
 _PAUSE_S = 0.2  # the overall level includes pauses, and the first syllables have had none
 _GLIDE_S = 0.04
 
-_NEPERS_PER_DB = math.log(10) / 10
 _TINY = 1e-30
 # The sums come first. Gains are kept less the reference, so that they still hold after a refit.
 _POWER, _UNTRIMMED, _TRIMMED, _UNTRIMMED_DB, _TRIMMED_DB = range(5)
@@ -105,8 +103,8 @@ def trim(talker: Talker, ear: int, powers: Samples, gains_db: Samples) -> None:
         power, reference_db = powers[band], talker.references_db[ear, band]
         totals[_BLOCK] += power / _BLOCK_HOPS
         bands[_POWER, band] += power
-        bands[_UNTRIMMED, band] += power * math.exp(_NEPERS_PER_DB * bands[_UNTRIMMED_DB, band])
-        bands[_TRIMMED, band] += power * math.exp(_NEPERS_PER_DB * bands[_TRIMMED_DB, band])
+        bands[_UNTRIMMED, band] += power * power_ratio(bands[_UNTRIMMED_DB, band])
+        bands[_TRIMMED, band] += power * power_ratio(bands[_TRIMMED_DB, band])
         bands[_TRIM_DB, band] += glide * (bands[_AIM_DB, band] - bands[_TRIM_DB, band])
         gain_db = gains_db[band] - reference_db
         room_db = max(bands[_WANTED_DB, band] + _MAX_LIFT_DB - gain_db, 0.0)
