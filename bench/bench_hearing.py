@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import rtbank
+from bench.timing import slowest_block_s
 from tests.support.hearing import RATE, amplitude, fitted_tone, tone
 from tests.support.signals import level_db, noise
 
@@ -55,18 +56,10 @@ def test_stereo(benchmark, name):
 
 @pytest.mark.parametrize("name", CASES)
 def test_slowest_short_block(report, name):
-    """Each block's best of many passes, which leaves out the machine's pauses. It includes the
-    call from Python, which a live stream does not make."""
+    """It includes the call from Python, which a live stream does not make."""
     processor, blocks = checked(name), swelling_noise().reshape(-1, SHORT_BLOCK_FRAMES, 2)
-    costs_s = np.empty((20, len(blocks)))
-    for row in costs_s:
-        processor.reset()
-        for index, block in enumerate(blocks):
-            began_s = time.perf_counter()
-            processor.process(block)
-            row[index] = time.perf_counter() - began_s
     target = f"under {TARGET_CALL_US:.0f}" if name.startswith("aid") else None
-    slowest_us = 1e6 * float(costs_s.min(axis=0).max())
+    slowest_us = 1e6 * slowest_block_s(processor, blocks, 20)
     report(f"stereo {name}: slowest {SHORT_BLOCK_FRAMES}-frame call, µs", slowest_us, target)
 
 

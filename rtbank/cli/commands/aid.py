@@ -202,8 +202,7 @@ def command(
         from rtbank.plots.hearing import fitting_figure
 
         figure = fitting_figure(rig.aid, title[:100])
-        plots.check_path(plot, force=force)  # it may have appeared meanwhile
-        plots.save(figure, plot)
+        plots.save(figure, plot, force=force)
     if live:
         from rtbank.view.aid_controls import AidControls
 
