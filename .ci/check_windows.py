@@ -26,10 +26,10 @@ TESTS = [
     "tests/rtbank/test_splitting.py",
 ]
 
-# Wine's symbolic links succeed and make nothing.
 CANNOT_RUN = [
-    "tests/rtbank/io/test_writing.py::test_the_input_is_never_replaced_and_another_file_only_by_force",
-    "tests/rtbank/test_batch.py::test_linked_folders_are_read_once",
+    "test_the_input_is_never_replaced",  # Wine's symbolic links succeed and make nothing
+    "test_linked_folders",
+    "dask_on_loopback",  # a dask cluster never starts under Wine
 ]
 
 
@@ -71,7 +71,7 @@ def main() -> None:
             "WINEPATH": windows_paths(home, home / "Library/bin"),
             "PYTHONPATH": windows_paths(*check.source_paths, site),
             "RTBANK_CACHE_DIR": windows_paths(check.folder / "cache"),
-            "PYTEST_ADDOPTS": " ".join(f"--deselect={test}" for test in CANNOT_RUN),
+            "PYTEST_ADDOPTS": f"-k 'not ({' or '.join(CANNOT_RUN)})'",
             "LC_ALL": "C.UTF-8",
         }
         for name in ("RTBANK_TEST_AUDIO", "RTBANK_TEST_SHARED"):

@@ -124,11 +124,12 @@ def writing_together(
     """`writing` for a set of files. None gets its name until all are whole."""
     are_whole = False
     try:
-        yield [output.open() for output in outputs]
+        # Since Python 3.12, an interrupt inside a comprehension can skip the handler below.
+        yield list(map(Output.open, outputs))
         for output in outputs:
             output.finish()
         are_whole = True
-        failures = [output.publish() for output in outputs]
+        failures = list(map(Output.publish, outputs))
     except BaseException as error:
         if are_whole:  # an interrupt, which must not leave a mix of old and new files
             notes = [output.publish() for output in outputs if output.is_pending]
