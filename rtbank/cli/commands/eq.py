@@ -72,8 +72,7 @@ def command(
     if plot:
         from rtbank.plots.hearing import equalizer_figure
 
-        plots.check_path(plot, force=force)  # one may have appeared during the run
-        plots.save(equalizer_figure(made[0]), plot)
+        plots.save(equalizer_figure(made[0]), plot, force=force)
     if live:
         from rtbank.view.eq_controls import EqualizerControls
 
