@@ -59,6 +59,7 @@ CASES = {
     "Bank.split": (*BANK, lambda p, n: p.split(BLOCK)),
     "Meter.merge": (*METER, lambda p, n: p.merge(GROUPS[n % 3])),
     "Meter.set_weighting": (*METER, lambda p, n: p.set_weighting("ACZ"[n % 3])),
+    "Meter.set_interval": (*METER, lambda p, n: p.set_interval([None, 1][n % 2])),
     "Meter.restart": (*METER, lambda p, n: p.restart()),
     "Meter.readings": (*METER, lambda p, n: p.readings()),
     "Equalizer.set_gains_db": (*EQUALIZER, lambda p, n: p.set_gains_db({100: 0, 1000: n % 7})),

@@ -31,7 +31,10 @@ def stalled_scenario():
     with pulse.sounding(ramp), rtbank.Live(flat(), capture_s=20, **ROOMY) as live:
         time.sleep(1)
         stall(os.getpid(), 1)
-        time.sleep(2)
+        for _ in range(5):  # how soon it recovers is for the benchmark: this machine may be busy
+            time.sleep(2)
+            if live.gaps and live.latency_s < 0.5:
+                break
         microphone, _, headphones, _ = pulse.listen(0.2).T
         delays_s = np.median(microphone - headphones) * 2**21 / RATE, live.latency_s
         live.check()

@@ -102,7 +102,8 @@ def test_without_a_terminal_the_aid_needs_a_yes_and_prints_lines(jack_server):
     for outcome in refused:
         assert ("Put headphones on" in outcome.error, outcome.stdout) == (True, "")
     assert accepted.status == 0
-    assert re.search(r"right ear: input dB SPL( 0){24}, gain dB( \d+){23} 24\n", accepted.stdout)
+    line = r"right ear: input dB SPL( 0){24}, gain dB( \d+){19} 24( \d+){3} 0\n"
+    assert re.search(line, accepted.stdout)
 
 
 def mono_output_scenario():
