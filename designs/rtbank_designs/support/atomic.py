@@ -8,6 +8,7 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from rtbank_designs.support.errors import Error, FileError
 
@@ -19,6 +20,7 @@ class Draft:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = path
+        self._syncing: BinaryIO | None = None
         self._final = Path(os.path.realpath(path))  # write through a link, not over it
         with reporting(path):
             if self._final.exists() and not self._final.is_file():
@@ -30,9 +32,10 @@ class Draft:
 
     def sync(self) -> None:
         """Wait for the disk, so that a power cut cannot leave an empty file under the name."""
-        with self.temporary.open("rb+") as written:
+        self._close()
+        with self.temporary.open("rb+") as self._syncing:
             try:
-                os.fsync(written.fileno())
+                os.fsync(self._syncing.fileno())
             except OSError as error:
                 if error.errno not in _NO_SYNC_HERE:
                     raise
@@ -68,7 +71,13 @@ class Draft:
     def discard(self) -> None:
         """Remove the temporary file, if it is there."""
         with suppress(OSError):
+            self._close()
             self.temporary.unlink()
+
+    def _close(self) -> None:
+        """Ctrl-C can leave `sync`'s file open, and Windows then neither renames nor removes it."""
+        if self._syncing:
+            self._syncing.close()
 
 
 @contextmanager
