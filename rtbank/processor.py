@@ -155,17 +155,8 @@ class Processor(ABC):
         if while_held is None:
             while_held = threading.Lock()
             while_held.acquire()
-        members = self._members()
         with _claiming:
-            for member in members:
-                if member._claim.locked():
-                    raise BusyError(
-                        f"this {type(member).__name__} is being run by a live stream or another "
-                        "thread. Stop that first, or give each its own processor"
-                    )
-            for member in self._inner:
-                member._claim = while_held
-            self._claim = while_held
+            self._take_claim(while_held)
 
     def release(self) -> None:
         """Undo `claim`."""
@@ -194,6 +185,18 @@ class Processor(ABC):
 
     def _raise_failure(self) -> None:  # noqa: B027
         """For a processor whose kernel can fail. It is called from any thread."""
+
+    def _take_claim(self, lock: "threading.Lock") -> None:
+        """Apart from its `with`, which from Python 3.12 Ctrl-C can skip as this loop turns."""
+        for member in self._members():
+            if member._claim.locked():
+                raise BusyError(
+                    f"this {type(member).__name__} is being run by a live stream or another "
+                    "thread. Stop that first, or give each its own processor"
+                )
+        for member in self._inner:
+            member._claim = lock
+        self._claim = lock
 
     def _make_locks(self) -> None:
         self._claim = threading.Lock()
