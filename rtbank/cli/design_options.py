@@ -95,15 +95,10 @@ def _with_options(message: str, names: Collection[str]) -> str:
     return re.sub(r"\w+", as_typed, message)
 
 
-def rate_hz(text: str) -> float:
-    """A sample rate such as 48000 or 44.1k, as an int if it is whole."""
-    rate = parsing.frequency_hz(text)
-    return int(rate) if rate.is_integer() else rate
-
-
 def open_design(source: str, sample_rate: str | None) -> Design:
     """The design that the `Source` and `SampleRate` options name."""
-    return load(source, None if sample_rate is None else checks.sample_rate(rate_hz(sample_rate)))
+    rate = None if sample_rate is None else parsing.whole_number(sample_rate, parsing.HZ)
+    return load(source, rate)
 
 
 def chosen_bits(design: Design, text: str | None, **limits_db: float | None) -> Bits | None:
