@@ -4,6 +4,7 @@ Each pass finds its `Compilation` in the pipeline's metadata.
 """
 
 import sys
+from abc import abstractmethod
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -31,8 +32,9 @@ class _Pass(FunctionPass):  # type: ignore[misc]
         state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
         return True
 
+    @abstractmethod
     def visit(self, state: Any, inst: Any) -> None:
-        raise NotImplementedError
+        """Check or rewrite one instruction."""
 
 
 class RefuseStatements(_Pass):
