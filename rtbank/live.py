@@ -240,7 +240,7 @@ class Live:
 
     def _blocks(self, frames: int) -> Iterator[Reals]:
         while True:
-            ended = not self._keeper.running or self._keeper.failure
+            ended = self._keeper.finished  # first, so that the last collection has it all
             if len(self._unread) < frames:
                 self._collect()
             if (lacking := frames - len(self._unread)) <= 0:

@@ -61,12 +61,17 @@ class Keeper:
         self._block_s = request.block_size / request.sample_rate
         self._backlog: Backlog | None = None
         self._alive = threading.Lock()
-        self._stopping = self._prepared = False
+        self._stopping = self._prepared = self._given_up = False
 
     @property
     def running(self) -> bool:
         """True from `start` to `stop`, even after a failure."""
         return self._alive.locked() and not self._stopping
+
+    @property
+    def finished(self) -> bool:
+        """True once no more audio will come. Callbacks go on for a while after `stop` begins."""
+        return bool(self.failure) or self._given_up or not self._alive.locked()
 
     def start(self, prepare: Callable[["threading.Lock"], None]) -> None:
         """Return once audio flows, or raise why it does not.
@@ -90,6 +95,7 @@ class Keeper:
         while self._alive.locked() and time.monotonic() < deadline:
             time.sleep(_WAIT_S)
         if self._alive.locked():
+            self._given_up = True
             stream.leave_portaudio_running()
 
     @property

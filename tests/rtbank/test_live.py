@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import rtbank
-from rtbank.io import devices
+from rtbank.io import devices, stream
 from tests.support.jack import DEVICE, Loopback, running_server
 from tests.support.signals import noise, sine
 
@@ -166,6 +166,11 @@ def blocks_scenario(x):
         def _raise_failure(self):
             raise rtbank.Error("it failed")
 
+    def close_slowly(self, *, flowing, close=stream.Stream.close):
+        time.sleep(0.2)  # several blocks arrive after `stop` has begun
+        return close(self, flowing=flowing)
+
+    stream.Stream.close = close_slowly
     with Loopback(x) as device:
         devices.portaudio().default.device = "LOOP"
         marked = [d.name for d in devices.list_devices() if d.default_input or d.default_output]
