@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -59,8 +60,13 @@ def test_start_up(versions, cost, tmp_path, report):  # noqa: F811
     runs = [[cost(command, **version).seconds for version in versions] for _ in range(6)]
     old_s, new_s = map(min, zip(*runs, strict=True))
     report("warm start-up over the release's", new_s / old_s, "at most 1.1")
-    empty = [own | {"RTBANK_CACHE_DIR": str(tmp_path / str(n))} for n, own in enumerate(versions)]
-    old_s, new_s = (cost(command, **version).seconds for version in empty)
+
+    def first_s(version):
+        empty = tempfile.mkdtemp(dir=tmp_path)
+        return cost(command, **version | {"RTBANK_CACHE_DIR": empty}).seconds
+
+    runs = [[first_s(version) for version in versions] for _ in range(3)]
+    old_s, new_s = map(min, zip(*runs, strict=True))
     report("first start-up over the release's", new_s / old_s, "at most 1.1")
 
 

@@ -15,6 +15,7 @@ from numba.extending import is_jitted
 from rtbank_kernels.effects import passes
 from rtbank_kernels.effects.faults import CompileError, Place, Sites
 from rtbank_kernels.effects.symbols import CallGraph
+from rtbank_kernels.native.interpreter import with_room
 
 
 class Compilation:
@@ -35,7 +36,7 @@ class Compilation:
         with _bounds_checks(check_bounds), warnings.catch_warnings():
             warnings.simplefilter("ignore", errors.NumbaWarning)
             try:
-                dispatcher.compile(tuple(folded))
+                with_room(dispatcher.compile, tuple(folded))
             except Exception as error:
                 raise self._error or CompileError(error, []) from None
         self.result = dispatcher.overloads[tuple(folded)]

@@ -1,15 +1,13 @@
 """Compiles kernels to C-callable code, and caches that code on disk where it can."""
 
 import functools
-import gc
 import hashlib
 import logging
 import os
 import re
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -22,6 +20,8 @@ from numba.core.codegen import get_host_cpu_features
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
+
+from rtbank_kernels.native.interpreter import with_room
 
 cache_root: Path | None = None
 """The folder for compiled code. With None, or one that is not writable, nothing is cached."""
@@ -74,30 +74,22 @@ LLVM unrolls only short loops, and a loop that stays rolled keeps its `registers
 @functools.cache
 def compiled(function: Callable[..., Any], signature: Any) -> Any:
     """`function` as a numba cfunc, with its `address` and a `ctypes` that releases the GIL."""
-    folder = _cache_folder(function, signature)
-    with _lock, _seldom_collecting():
-        if folder is None or not any(folder.rglob("*.nbc")):
-            _log.info("compiling %s.%s", function.__module__, function.__name__)
-        if folder is not None:
-            try:
-                return _compile_cached(function, signature, folder)
-            except numba.core.errors.NumbaError:
-                raise
-            except Exception:  # a damaged cache or a full disk must cost only time
-                for file in folder.rglob("*.nb?"):
-                    file.unlink(missing_ok=True)
-        return numba.cfunc(signature, **_OPTIONS)(function)
+    with _lock:
+        return with_room(_compile, function, signature, _cache_folder(function, signature))
 
 
-@contextmanager
-def _seldom_collecting() -> Iterator[None]:
-    """numba makes so many objects that the garbage collector would take a fifth of the time."""
-    thresholds = gc.get_threshold()
-    try:
-        gc.set_threshold(thresholds[0] and 100_000, *thresholds[1:])
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
+def _compile(function: Callable[..., Any], signature: Any, folder: Path | None) -> Any:
+    if folder is None or not any(folder.rglob("*.nbc")):
+        _log.info("compiling %s.%s", function.__module__, function.__name__)
+    if folder is not None:
+        try:
+            return _compile_cached(function, signature, folder)
+        except numba.core.errors.NumbaError:
+            raise
+        except Exception:  # a damaged cache or a full disk must cost only time
+            for file in folder.rglob("*.nb?"):
+                file.unlink(missing_ok=True)
+    return numba.cfunc(signature, **_OPTIONS)(function)
 
 
 def _compile_cached(function: Callable[..., Any], signature: Any, folder: Path) -> Any:
