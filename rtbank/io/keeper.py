@@ -61,7 +61,7 @@ class Keeper:
         self._block_s = request.block_size / request.sample_rate
         self._backlog: Backlog | None = None
         self._alive = threading.Lock()
-        self._stopping = self._prepared = self._given_up = False
+        self._stopping = self._started = self._given_up = False
 
     @property
     def running(self) -> bool:
@@ -81,7 +81,7 @@ class Keeper:
         atexit.unregister(_stop_all)
         atexit.register(_stop_all)  # after sounddevice's own handler, so that it runs before it
         _thread.start_new_thread(self._run, (prepare,))  # Ctrl-C can break `Thread.start`
-        self._wait_until(lambda: self._prepared and self._frames > 0)
+        self._wait_until(lambda: self._started and self._frames > 0)
 
     def wait_for_audio(self) -> None:
         """Return once more audio has come, or raise why none will."""
@@ -120,7 +120,6 @@ class Keeper:
             try:
                 if not self._stopping:
                     prepare(self._alive)
-                    self._prepared = True
                     self._keep_open()
             except BaseException as error:
                 self.failure = error
@@ -166,6 +165,7 @@ class Keeper:
             if after:
                 self._note_recovery(after)
             opening.start()
+            self._started = True  # even a start that times out may give a few frames
             cause = self._watch(opening)
             flowing = cause != "failure"
         finally:

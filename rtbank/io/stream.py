@@ -20,7 +20,7 @@ LONGEST_DELAY_S = 60.0
 """A host that reports more has no real figure."""
 
 _OPENING_S, _CLOSING_S = 8.0, 2.0
-_REAL_TIME_PRIORITY = 5  # under PipeWire's and PulseAudio's device threads
+_NICENESS = -11  # what PulseAudio and PipeWire ask for themselves
 
 _opening = threading.Lock()  # PortAudio's list of streams has no lock of its own
 _stuck: list["Stream"] = []  # PortAudio has raw pointers into these, so they must not be collected
@@ -93,15 +93,15 @@ class Stream:
         return self._ends_within(_CLOSING_S + sum(self.latencies_s), finish) or ended
 
     def _call(self, action: Callable[[], None]) -> None:
-        def in_real_time() -> None:
-            _take_real_time_priority()
+        def with_priority() -> None:
+            _raise_priority()
             action()
 
         try:
             if self.route.source.host_api != "ALSA":
                 with _opening:
                     action()
-            elif not self._ends_within(_OPENING_S, in_real_time):  # its plugins can deadlock
+            elif not self._ends_within(_OPENING_S, with_priority):  # its plugins can deadlock
                 raise GoneError
         except devices.portaudio().PortAudioError as error:
             raise DeviceError(
@@ -156,11 +156,12 @@ def host_thread() -> Iterator[None]:
         yield
 
 
-def _take_real_time_priority() -> None:
-    """For this thread and those that it starts, if the user may have it.
+def _raise_priority() -> None:
+    """For this thread and those that it starts, if the user may, and has not chosen a priority.
 
-    Other host APIs arrange that themselves. A sound server's ALSA plugin starts a thread too.
+    Other host APIs arrange that themselves. It must not be a real-time priority: PortAudio's ALSA
+    thread sometimes spins as it waits for a sound server, and would keep that server from running.
     """
-    if sys.platform == "linux" and os.sched_getscheduler(0) == os.SCHED_OTHER:
+    if sys.platform == "linux" and os.getpriority(os.PRIO_PROCESS, 0) == 0:
         with suppress(OSError):
-            os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(_REAL_TIME_PRIORITY))
+            os.setpriority(os.PRIO_PROCESS, 0, _NICENESS)  # on Linux, of this thread alone

@@ -5,6 +5,7 @@ import re
 import signal
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -85,9 +86,23 @@ def dying_scenario(server_id):
 def test_a_stream_that_dies_is_reopened_until_the_device_has_gone():
     with pulse.running_server() as server:
         (recoveries, early_gaps), gaps, noticed_s = server.run(dying_scenario, server.process.pid)
-    assert (recoveries >= 2, early_gaps) == (True, ())
+    assert recoveries >= 2
+    assert all(gap.frame for gap in early_gaps), "nothing is lost before the first frame"
     assert gaps[-1].cause == "failure"
     assert noticed_s < 10
+
+
+def priorities_scenario():
+    with rtbank.Live(flat(), **ROOMY):
+        threads = [int(task.name) for task in Path("/proc/self/task").iterdir()]
+        policies = {os.sched_getscheduler(thread) for thread in threads}
+        return policies, os.getpriority(os.PRIO_PROCESS, 0)
+
+
+@pytest.mark.device
+def test_no_thread_can_starve_the_server_and_the_callers_priority_stays(pulse_server):
+    own = {os.sched_getscheduler(0)}, os.getpriority(os.PRIO_PROCESS, 0)
+    assert pulse_server.run(priorities_scenario) == own
 
 
 def suspended_scenario():
