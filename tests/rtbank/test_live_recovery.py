@@ -62,7 +62,7 @@ def dying_scenario(server_id):
 
     def start_badly(opening):
         started.append(opening)
-        if len(started) == 2:  # PortAudio gives up after a second, and then cannot close it
+        if len(started) == 2:  # PortAudio mostly gives up after a second, and then cannot close it
             os.kill(server_id, signal.SIGSTOP)
             threading.Timer(1.5, os.kill, (server_id, signal.SIGCONT)).start()
         if len(started) > 1:
@@ -70,7 +70,7 @@ def dying_scenario(server_id):
 
     stream.Stream.start = start_badly
     with rtbank.Live(flat(), **ROOMY) as live:
-        at_start = live.stats.recoveries, live.gaps
+        at_start = live.stats.recoveries, len(started), live.gaps
         live.check(wait=True)
         started[-1]._stream.abort()
         live.check(wait=True)
@@ -85,8 +85,9 @@ def dying_scenario(server_id):
 @pytest.mark.device
 def test_a_stream_that_dies_is_reopened_until_the_device_has_gone():
     with pulse.running_server() as server:
-        (recoveries, early_gaps), gaps, noticed_s = server.run(dying_scenario, server.process.pid)
-    assert recoveries >= 2
+        at_start, gaps, noticed_s = server.run(dying_scenario, server.process.pid)
+    recoveries, starts, early_gaps = at_start
+    assert recoveries == starts - 1 >= 1
     assert all(gap.frame for gap in early_gaps), "nothing is lost before the first frame"
     assert gaps[-1].cause == "failure"
     assert noticed_s < 10
