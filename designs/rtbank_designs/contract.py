@@ -200,6 +200,14 @@ class BankContract(Contract):
         without analytic outputs returns real ones.
         """
 
+    @property
+    def has_fitted_merges(self) -> bool:
+        """Whether a merge is the flattest that can be had, and not one particular sum.
+
+        A meter may then add the bands' powers instead, if that is flatter.
+        """
+        return False
+
     def decimated(self, bands: range, factor: int) -> Self | None:
         """These adjacent bands alone, with the same responses in Hz, at 1 / `factor` of the rate.
 

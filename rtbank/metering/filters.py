@@ -1,16 +1,11 @@
-"""A meter's running filter banks, and how its bands, merged or not, are read from them.
-
-A merge within a tier is a change of weights. One that spans tiers adds the powers of its parts,
-which leaves out how neighbours add in phase at the boundary. So a bridge runs the few bands around
-that boundary at the upper tier's rate, and their true merged power replaces the sum of their two
-halves. A bridge fades in from rest, and counts once it has settled.
-"""
+"""A meter's running filter banks, and the columns of the tally that they fill."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtbank.metering import tiers
+from rtbank.metering.merges import Merges, Output, Sum
 from rtbank.metering.tiers import Tier
 from rtbank.processor import kernel_module
 from rtbank_designs.base import BankDesign, Design, SubbandDesign
@@ -28,7 +23,6 @@ from rtbank_kernels.native.memory import Array
 from rtbank_kernels.native.vector import lane_count, padded
 
 _CHUNKS_PER_S = 650  # or more, so that the Fast level of a click errs by at most 0.03 dB
-_BRIDGE_BANDS = 3  # on each side
 _RINGING_CYCLES = 8.0
 _SETTLING_SHARE = 0.5
 
@@ -36,16 +30,6 @@ _SETTLING_SHARE = 0.5
 class _Running(NamedTuple):
     tier: Tier
     channels: list[Taps]
-
-
-class _Output(NamedTuple):
-    """Some of a group's bands as one, from one of the running tiers."""
-
-    source: int
-    bands: range
-    group: range
-    owner: int | None = None
-    """Set for the output that others are added to, which cannot be shared."""
 
 
 def ringing_s(edges_hz: Reals) -> float:
@@ -80,41 +64,23 @@ class Filters:
 
     def bands(self, groups: Groups, weightings: list[Kernel]) -> tuple[Bands, Integers]:
         """What the kernel runs for these groups, and the column of each."""
-        running = list(self._running)
-        firsts, terms = [], list[tuple[_Output, _Output, int, int]]()
-        bridges: dict[int, int] = {}
-        for owner, group in enumerate(groups):
-            span = range(group[0], group[-1] + 1)
-            parts = [
-                _Output(n, _common(span, tier.bands), span) for n, tier in enumerate(self.tiers)
-            ]
-            first, *others = (part for part in parts if part.bands)
-            firsts.append(first := first._replace(owner=owner))
-            for part in others:
-                terms.append((part, first, 1, 0))
-                if part.source not in bridges and (bridge := self._bridge(part.source)):
-                    bridges[part.source] = len(running)
-                    running.append(self._start(bridge))
-                if link := bridges.get(part.source):
-                    bridged = _common(span, running[link].tier.bands)
-                    terms.append((_Output(link, bridged, span), first, 1, link))
-                    for side in (part.source - 1, part.source):
-                        half = _Output(side, _common(bridged, self.tiers[side].bands), span)
-                        terms.append((half, first, -1, link))
-
-        columns, sources = dict[_Output, int](), list[tuple[int, list[_Output]]]()
-        outputs, width = dict.fromkeys([*firsts, *(term[0] for term in terms)]), 0
+        merges = Merges(self._design, self.tiers, groups)
+        running = [*self._running, *map(self._start, merges.bridges)]
+        columns, sources, width = dict[Output | Sum, int](), [], 0
         for source in range(len(running)):
-            own = [output for output in outputs if output.source == source]
+            own = merges.outputs(source)
             columns |= {output: width + index for index, output in enumerate(own)}
             sources.append((width, own))
             # A tier that no group needs still runs, so that the next merge finds it settled.
             width += padded(len(own) or 1, self._dtype)
+        sums = dict.fromkeys(term.sum for term in merges.terms)
+        columns |= {own: width + index for index, own in enumerate(sums)}
+        width += padded(len(sums), self._dtype)
         total_column = min({*range(width + 1)} - {*columns.values()})
         scales = np.zeros(max(width, padded(total_column + 1, self._dtype)))
         table, kernels, now = [], [], int(self._position[0])
         settled = memory.state(len(running), np.int64)
-        for link in bridges.values():
+        for link in range(len(self.tiers), len(running)):
             settled[link] = now + self._settling_frames(running[link].tier, now)
         for (tier, channels), (column, own), end in zip(running, sources, settled, strict=True):
             weights = self._weights(tier, own)
@@ -132,30 +98,24 @@ class Filters:
             scales=memory.constant(scales),
             total_column=total_column,
             terms=np.array(
-                [(columns[a], columns[b], *rest) for a, b, *rest in terms], np.int64
-            ).reshape(-1, 4),
+                [(columns[t.output], columns[t.sum], t.link) for t in merges.terms], np.int64
+            ).reshape(-1, 3),
+            term_gains=np.array([term.gain for term in merges.terms], np.float64),
             settled=settled,
             chunk_shift=self.chunk_shift,
             signals=self._signals,
-        ), np.array([columns[first] for first in firsts])
+        ), np.array([columns[reading] for reading in merges.readings])
 
     def _start(self, tier: Tier) -> _Running:
         return _Running(tier, [_build_taps(tier.design, self._dtype) for _ in self._channels])
 
-    def _bridge(self, upper: int) -> Tier | None:
-        assert isinstance(self._design, BankDesign)
-        below, above = self.tiers[upper - 1 : upper + 1]
-        bands = range(below.bands[-_BRIDGE_BANDS:][0], above.bands[:_BRIDGE_BANDS][-1] + 1)
-        design = self._design.decimated(bands, 2**above.halvings)
-        return Tier(bands, above.halvings, design) if design else None
-
-    def _weights(self, tier: Tier, outputs: list[_Output]) -> Reals:
+    def _weights(self, tier: Tier, outputs: list[Output]) -> Reals:
         """Shape (taps, outputs); with no outputs, one column of zeros."""
         groups = tuple(tuple(b - tier.bands.start for b in output.bands) for output in outputs)
         weights = _band_weights(tier.design, groups or ((0,),)) * bool(groups)
         if len(self.tiers) > 1 and len(weights) == len(tier.bands):
             # Where the taps are the bands, a part keeps the gains that it has in the whole merge.
-            for column, (_, bands, group, _) in enumerate(outputs):
+            for column, (_, bands, group) in enumerate(outputs):
                 gains = _band_weights(self._design, (tuple(group),))
                 weights[groups[column], column] = gains[bands, 0]
         return weights
@@ -164,10 +124,6 @@ class Filters:
         """From the start of a stream, as after a reset, a bridge is as settled as the tiers."""
         settling_s = _SETTLING_SHARE * ringing_s(self._design.edges_hz[bridge.bands])
         return round(settling_s * self._design.sample_rate) if now else 0
-
-
-def _common(first: range, second: range) -> range:
-    return range(max(first.start, second.start), min(first.stop, second.stop))
 
 
 def _build_taps(design: Design, dtype: np.dtype[Any]) -> Taps:

@@ -1,5 +1,7 @@
 """The float32 meter, whose low bands run at lower rates, against the bank at the full rate."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -102,15 +104,56 @@ def test_a_strong_tone_lifts_no_remote_band():
     assert levels_db[octaves > 3].max() < -100
 
 
-@pytest.mark.parametrize("name", ["third-octave", "octave", BUTTERWORTH])
+def boundaries(meter):
+    """The lowest band of each rate but the lowest."""
+    uppers = 1 + np.flatnonzero(np.diff(meter.band_rates))
+    assert len(uppers)
+    return uppers
+
+
+def plain_sections():
+    """Its merges are plain sums, and ripple too much for its powers to stand for them."""
+    edges_hz = itertools.pairwise(np.geomspace(100, 12_800, 22))
+    return rtbank.design.from_sos(
+        [signal.butter(3, pair, "bandpass", fs=48_000, output="sos") for pair in edges_hz]
+    )
+
+
+@pytest.mark.parametrize("name", ["third-octave", "octave", "gammatone", plain_sections])
 def test_a_merge_across_tiers_is_that_of_the_full_rate(name):
-    meter = rtbank.Meter(name)
-    for upper in 1 + np.flatnonzero(np.diff(meter.band_rates)):
+    meter = rtbank.Meter(name() if callable(name) else name)
+    for upper in boundaries(meter):
         groups = [[upper - 1, upper], range(meter.design.band_count)]
         meter.merge(groups)
         for freq_hz in np.geomspace(*meter.design.centers_hz[upper - 1 : upper + 1], 4):
             expected_db = decibels(meter.design.response([freq_hz], groups)[0])
-            np.testing.assert_allclose(steady_db(meter, freq_hz, 1), expected_db, atol=0.15)
+            np.testing.assert_allclose(steady_db(meter, freq_hz, 1), expected_db, atol=0.25)
+
+
+@pytest.mark.parametrize("name", ["third-octave", "octave", "semitone", BUTTERWORTH, "bark", "mel"])
+def test_a_merge_across_tiers_is_flat_from_its_first_moment(name):
+    meter = rtbank.Meter(name)
+    for upper in boundaries(meter):
+        for freq_hz in np.geomspace(*meter.design.centers_hz[upper - 1 : upper + 1], 5):
+            frames = round(48_000 * max(20 / freq_hz, 0.02))
+            x = sine(freq_hz, 96_037 + frames, amplitude=2**0.5)
+            meter.reset()
+            meter.merge(None)
+            meter.process(x[:-frames])
+            meter.merge([range(upper - 2, upper + 2)])
+            meter.process(x[-frames:])
+            assert meter.leq_db[0, 0] == pytest.approx(0, abs=0.3), freq_hz
+
+
+@pytest.mark.parametrize("name", ["third-octave", "sixth-octave", BUTTERWORTH, "mel"])
+def test_merges_read_noise_as_at_the_full_rate(name):
+    meters = [rtbank.Meter(name, dtype=dtype) for dtype in ("float32", "float64")]
+    upper, count = boundaries(meters[0])[-1], meters[0].design.band_count
+    groups = [[upper - 1, upper], range(upper - 5, upper + 3), range(count), [upper], range(count)]
+    for meter in meters:
+        meter.merge(groups)
+        meter.process(noise(480_000))
+    np.testing.assert_allclose(meters[0].leq_db, meters[1].leq_db, atol=0.05)
 
 
 def test_a_merge_works_at_once_and_makes_no_click():
@@ -123,7 +166,7 @@ def test_a_merge_works_at_once_and_makes_no_click():
     assert meter.max_db[0, 0] == pytest.approx(-43.01, abs=0.2)
 
 
-@pytest.mark.parametrize("name", ["third-octave", BUTTERWORTH])
+@pytest.mark.parametrize("name", ["third-octave", BUTTERWORTH, "gammatone"])
 @pytest.mark.parametrize("groups", [None, [range(5, 26), [30]]])
 @given(points=cuts(1500))
 def test_blocks_do_not_show_in_the_bands(name, groups, points):

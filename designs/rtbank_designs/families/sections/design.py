@@ -120,6 +120,10 @@ class SectionsDesign(BankDesign):
             weights[merged] = self.merge_signs[merged]
         return weights
 
+    @property
+    def has_fitted_merges(self) -> bool:
+        return self.flat_merges
+
     def decimated(self, bands: range, factor: int) -> Self | None:
         centers_hz, nyquist_hz = self.centers_hz[bands] * factor, self.sample_rate / 2
         if centers_hz[-1] > nyquist_hz:

@@ -44,7 +44,8 @@ class Bands(NamedTuple):
     """What each column's squares are multiplied by."""
     total_column: int
     terms: Array
-    """Rows of (from, to, sign, link): powers to add to others, for merges that span tiers."""
+    """Rows of (from, to, link): powers to add to others, for merges."""
+    term_gains: Array
     settled: Array
     """For each link that terms name, the position in the stream from which they count."""
     chunk_shift: int
@@ -118,10 +119,10 @@ def _find_powers(bands: Bands, sums: Sums, channel: int, chunk: int, position: i
         column += lanes(powers)
     powers[bands.total_column] = pointer_to(sums.totals, channel * CHUNKS)[chunk]
     for term in range(len(bands.terms)):
-        row = pointer_to(bands.terms, 4 * term)
-        source, sink, sign, link = row[0], row[1], row[2], row[3]
+        row = pointer_to(bands.terms, 3 * term)
+        source, sink, link = row[0], row[1], row[2]
         if position >= bands.settled[link]:
-            powers[sink] += sign * powers[source]
+            powers[sink] += bands.term_gains[term] * powers[source]
 
 
 @inline
