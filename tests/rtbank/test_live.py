@@ -124,6 +124,25 @@ def test_thousands_of_changes_leave_a_sine_whole(jack_server):
     assert growth_bytes < 50_000  # one leaked mix a change would be megabytes
 
 
+def polling_scenario():
+    meter = rtbank.Meter(metrics="usual", interval_s=0.01)
+    with Loopback(np.zeros(1)), rtbank.Live(meter, DEVICE, capture_s=1) as live:
+        gc.disable()
+        for _ in range(2):  # the first round imports and compiles
+            gc.collect()
+            live.check(wait=True)
+            assert live.stats.frames
+            assert live.latency_s >= 0
+            live.read_input(fill_gaps=True)
+            meter.readings()
+            meter.read_intervals()
+        return gc.collect()
+
+
+def test_polling_a_stream_leaves_nothing_for_the_garbage_collector(jack_server):
+    assert jack_server.run(polling_scenario) == 0
+
+
 def refusals_scenario():
     with Loopback(np.zeros(1)):
         meter = rtbank.Meter()

@@ -133,10 +133,13 @@ def _callback(
     return 0
 
 
+_CLOCK_PROTOTYPE = ctypes.PYFUNCTYPE(ctypes.c_int64)  # once, since each call makes a new class
+
+
 def _clock() -> int:
     return ticks()
 
 
 def read_ticks() -> int:
     """From Python: the clock that the callback times itself by."""
-    return int(ctypes.PYFUNCTYPE(ctypes.c_int64)(compiled(_clock, types.int64()).address)())
+    return int(_CLOCK_PROTOTYPE(compiled(_clock, types.int64()).address)())
