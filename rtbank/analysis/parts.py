@@ -5,6 +5,7 @@ of threads.
 """
 
 import copy
+import dataclasses
 import functools
 import math
 from collections.abc import Callable, Iterable
@@ -78,6 +79,10 @@ class _Rows:
                 self.add(rows)
 
     def add(self, rows: Tally | None) -> None:
+        if self.last and rows and len(rows.values) == 1:  # ringing may need the last two
+            earlier, latest = np.split(self.last.values, [-1])
+            rows = dataclasses.replace(rows, values=np.concatenate([latest, rows.values]))
+            self.last = dataclasses.replace(self.last, values=earlier) if len(earlier) else None
         if self.last:
             self.intervals.append(self.last.intervals(self._start))
         self.last = rows
@@ -86,7 +91,7 @@ class _Rows:
 def lead_in_frames(meter: Meter, metrics: Iterable[Metric]) -> int:
     """After so many frames, nothing that came before them shows in any level."""
     memory_s = max([TIME_CONSTANTS_S[meter.time_weighting], *(m.memory_s for m in metrics)])
-    ringing = _RINGINGS_TO_FLOOR * ringing_s(meter.design.edges_hz)
+    ringing = _RINGINGS_TO_FLOOR * ringing_s(meter.design.edges_hz).max()
     return math.ceil(max(_TIME_CONSTANTS_TO_FLOOR * memory_s, ringing) * meter.sample_rate)
 
 
@@ -138,11 +143,10 @@ def measure(
     whole, invalid_samples = copy.deepcopy(meter.tally()), meter.invalid_samples - unmeasured
     rows.read(unfinished=True)
     if job.rings_out and part.end is None:
-        ringing = _ring_out(meter)
-        whole, rows.last = (
-            whole.with_ringing(ringing),
-            rows.last and rows.last.with_ringing(ringing),
-        )
+        ringing, each_s = _ring_out(meter), ringing_s(meter.design.edges_hz)
+        memories_s = np.array([each_s[list(group)].max() for group in meter.groups])
+        whole = whole.with_ringing(ringing, memories_s)
+        rows.last = rows.last and rows.last.with_ringing(ringing, memories_s)
     rows.add(None)
     return Measured(whole, rows.intervals, invalid_samples)
 
@@ -173,7 +177,7 @@ def _faded(lead_in: Reals, meter: Meter, job: Job) -> Reals:
 def _ring_out(meter: Meter) -> Tally:
     meter.set_input(0, math.inf)
     meter.set_interval(None)
-    duration_s = max(ringing_s(meter.design.edges_hz), _LEAST_RINGING_S)
+    duration_s = max(ringing_s(meter.design.edges_hz).max(), _LEAST_RINGING_S)
     frames = math.ceil(duration_s * meter.sample_rate) + PAGE
     silence = np.zeros((max(BLOCK_SAMPLES // meter.channels, 1), meter.channels), np.float32)
     for start in range(0, frames, len(silence)):

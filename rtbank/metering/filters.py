@@ -32,9 +32,9 @@ class _Running(NamedTuple):
     channels: list[Taps]
 
 
-def ringing_s(edges_hz: Reals) -> float:
-    """The time in which the narrowest of these bands gives out nearly all that it has taken in."""
-    return _RINGING_CYCLES / max(float(np.diff(edges_hz).min()), 0.05)
+def ringing_s(edges_hz: Reals) -> Reals:
+    """The time in which each of these bands gives out nearly all that it has taken in."""
+    return _RINGING_CYCLES / np.maximum(np.diff(edges_hz)[:, 0], 0.05)
 
 
 class Filters:
@@ -122,8 +122,8 @@ class Filters:
 
     def _settling_frames(self, bridge: Tier, now: int) -> int:
         """From the start of a stream, as after a reset, a bridge is as settled as the tiers."""
-        settling_s = _SETTLING_SHARE * ringing_s(self._design.edges_hz[bridge.bands])
-        return round(settling_s * self._design.sample_rate) if now else 0
+        settling_s = _SETTLING_SHARE * ringing_s(self._design.edges_hz[bridge.bands]).max()
+        return int(settling_s * self._design.sample_rate) if now else 0
 
 
 def _build_taps(design: Design, dtype: np.dtype[Any]) -> Taps:

@@ -141,12 +141,25 @@ class Tally:
             self, values=values, histograms=self.histograms + later.histograms
         )
 
-    def with_ringing(self, ringing: Self) -> Self:
-        """With the energy and maxima of what the filters gave out after the (last) span's end."""
+    def with_ringing(self, ringing: Self, memories_s: Reals) -> Self:
+        """With the energy and maxima of what the filters gave out after the (last) span's end.
+
+        Each band took that energy in during its memory. A last interval that is shorter than that
+        shares it with the one before, as they shared the input, or it would read far too high.
+        """
         values = self.values.copy()
-        last = values.reshape(-1, *ringing.values.shape)[-1]
-        last[:, ENERGY, :-1] += ringing.values[:, ENERGY, :-1]
-        last[:, GREATEST] = np.maximum(last[:, GREATEST], ringing.values[:, GREATEST])
+        spans, total = values.reshape(-1, *ringing.values.shape)[-2:], self._total
+        energies = ringing.values[:, ENERGY, :-1].copy()
+        if len(spans) == 2:
+            whole, last = spans[:, 0, AGE, total] - spans[:, 0, START, total]
+            overlaps = np.maximum(np.minimum(memories_s * self.sample_rate, whole) - last, 0)
+            earlier, later = spans[:, :, ENERGY, total, None]
+            earlier = earlier * overlaps / whole
+            moved = energies[:, :total] * earlier / np.maximum(earlier + later, 1e-300)
+            spans[0, :, ENERGY, :total] += moved
+            energies[:, :total] -= moved
+        spans[-1, :, ENERGY, :-1] += energies
+        spans[-1, :, GREATEST] = np.maximum(spans[-1, :, GREATEST], ringing.values[:, GREATEST])
         return dataclasses.replace(self, values=values)
 
     def intervals(self, first_frame: int = 0) -> Intervals:

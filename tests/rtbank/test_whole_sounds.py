@@ -42,6 +42,18 @@ def test_the_filters_ring_out(analyze):
     np.testing.assert_allclose(rows_db, last.leq_db, atol=0.01)
 
 
+@pytest.mark.parametrize("freq_hz", [100, 1000])
+@pytest.mark.parametrize("last_frames", [480, 4800, 47_520])
+def test_a_short_last_interval_is_not_swollen_by_ringing(analyze, freq_hz, last_frames):
+    x = sine(freq_hz, 96_000 + last_frames, amplitude=0.1 * 2**0.5)
+    levels = analyze(np.c_[x, x * (np.arange(len(x)) >= 96_000)], interval_s=1)
+    rows, band = levels.intervals, np.abs(levels.centers_hz - freq_hz).argmin()
+    np.testing.assert_allclose(rows.leq_db[1:, 0, band], -20, atol=1)
+    assert rows.leq_db[1, 1].max() < -150, "nothing is moved to before a sound began"
+    powers = np.average(10 ** (rows.leq_db / 10), axis=0, weights=rows.end_s - rows.start_s)
+    np.testing.assert_allclose(10 * np.log10(powers), levels.leq_db, atol=0.01)
+
+
 @pytest.mark.parametrize("offset", [0.03, -2e-4])
 def test_an_offset_is_taken_out_and_noted(analyze, offset):
     x = 0.003 * noise(240_000, 2)
