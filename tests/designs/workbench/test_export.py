@@ -12,6 +12,7 @@ import rtbank
 from rtbank_designs import registry as families
 from rtbank_designs.fields import layouts
 from rtbank_designs.workbench import polynomials
+from rtbank_designs.workbench.sections import sound_filters
 from tests.support.signals import impulse, noise
 from tests.support.stored import small_design
 from tests.support.subband_references import lattice_branches
@@ -246,3 +247,11 @@ def test_the_stability_of_a_polynomial_is_that_of_its_roots():
     expected = [np.abs(np.roots(a)).max() < 1 for a in denominators]
     assert [polynomials.is_stable(a) for a in denominators] == expected
     assert 20 < sum(expected) < 180
+
+
+def test_an_unstable_filter_is_not_sound_though_its_response_matches():
+    stable = rtbank.design.butterworth([1000, 2000], order=1)
+    a1, a2 = stable.denominators[1, 0]
+    mirrored = np.array([stable.denominators[0], [[a1 / a2, 1 / a2]]])
+    design = dataclasses.replace(stable, denominators=mirrored)
+    assert [band for band, _ in sound_filters(design, "sos", np.dtype(float))] == [0]
