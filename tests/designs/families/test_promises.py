@@ -115,6 +115,11 @@ def test_a_lattice_with_too_little_delay_says_what_it_reaches_and_what_it_needs(
     assert min(filters_db(lattice(crossover_hz=4000, delay_ms=float(said[2])))[:2]) > 37
 
 
+def test_a_lattice_says_where_its_crossover_had_to_move():
+    design, _ = warned(lattice, "crossover_hz=607 became 600 Hz", crossover_hz=607)
+    assert design.edges_hz[0, 1] == pytest.approx(24_000 / 40)
+
+
 def test_a_lattice_with_too_little_weight_is_told_to_ask_for_the_attenuation():
     arguments = QUICK_LATTICE | {"stopband_weight": 1e-4}
     warned(lattice, "Set stopband_db=40", **arguments)
