@@ -38,18 +38,19 @@ def _free_name():
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 continue
-            yield name
+            yield name, lock.fileno()
             return
 
 
 @contextmanager
 def running_server(sample_rate=48_000, period=256):
     servers.skip_for(missing_reason())
-    with _free_name() as name, servers.private_environment() as (_, environment):
+    with _free_name() as (name, lock), servers.private_environment() as (_, environment):
         environment |= {"JACK_DEFAULT_SERVER": name, "JACK_NO_AUDIO_RESERVATION": "1"}
         # Synchronous, so a late client delays the graph instead of losing a block.
         command = f"jackd -n {name} -S -t 2000 -d dummy -r {sample_rate} -p {period}".split()
-        with servers.serving(command, environment, ["jack_samplerate"]) as server:
+        # The server holds the lock too, so its name stays taken if it outlives a killed test run.
+        with servers.serving(command, environment, ["jack_samplerate"], [lock]) as server:
             yield server
 
 

@@ -101,9 +101,10 @@ def private_environment(alsa_configuration=_NO_ALSA_DEVICE):
 
 
 @contextmanager
-def serving(command, environment, probe):
+def serving(command, environment, probe, pass_fds=()):
     """Start `command`, and yield its `Server` once the command `probe` succeeds."""
-    server = Server(subprocess.Popen(command, env=environment, **QUIET), environment)
+    process = subprocess.Popen(command, env=environment, pass_fds=pass_fds, **QUIET)
+    server = Server(process, environment)
     try:
         deadline = time.monotonic() + 20
         while subprocess.run(probe, env=environment, **QUIET).returncode:
