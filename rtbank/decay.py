@@ -145,7 +145,7 @@ def _onset(powers: Reals) -> int:
 def _meet_noise(powers: Reals) -> tuple[int, float, float, float] | None:
     """Where the decay meets the noise, the noise, and the late decay's level at 0 and slope."""
     last_tenth = len(powers) * 9 // 10
-    noise, width = powers[last_tenth:].mean() + _FLOOR, max(min(len(powers) // 20, 20), 1)
+    noise, width = float(powers[last_tenth:].mean()) + _FLOOR, max(min(len(powers) // 20, 20), 1)
     span_db, found = np.inf, None
     for _ in range(5):
         levels_db = _decibels(powers[: len(powers) // width * width].reshape(-1, width).mean(1))
@@ -160,7 +160,7 @@ def _meet_noise(powers: Reals) -> tuple[int, float, float, float] | None:
         if slope_db >= 0:
             break
         end = int(np.clip((_decibels(noise) - level_db) / slope_db, 1, len(powers)))
-        noise = powers[min(end + int(-10 / slope_db), last_tenth) :].mean() + _FLOOR
+        noise = float(powers[min(end + int(-10 / slope_db), last_tenth) :].mean()) + _FLOOR
         found = end, noise, level_db, slope_db
         width, span_db = int(np.clip(-3 / slope_db, 1, len(powers) // 4 + 1)), 25
     return found

@@ -91,7 +91,7 @@ class _Rows:
 def lead_in_frames(meter: Meter, metrics: Iterable[Metric]) -> int:
     """After so many frames, nothing that came before them shows in any level."""
     memory_s = max([TIME_CONSTANTS_S[meter.time_weighting], *(m.memory_s for m in metrics)])
-    ringing = _RINGINGS_TO_FLOOR * ringing_s(meter.design.edges_hz).max()
+    ringing = _RINGINGS_TO_FLOOR * _longest_ringing_s(meter)
     return math.ceil(max(_TIME_CONSTANTS_TO_FLOOR * memory_s, ringing) * meter.sample_rate)
 
 
@@ -174,10 +174,14 @@ def _faded(lead_in: Reals, meter: Meter, job: Job) -> Reals:
     return faded
 
 
+def _longest_ringing_s(meter: Meter) -> float:
+    return float(ringing_s(meter.design.edges_hz).max())
+
+
 def _ring_out(meter: Meter) -> Tally:
     meter.set_input(0, math.inf)
     meter.set_interval(None)
-    duration_s = max(ringing_s(meter.design.edges_hz).max(), _LEAST_RINGING_S)
+    duration_s = max(_longest_ringing_s(meter), _LEAST_RINGING_S)
     frames = math.ceil(duration_s * meter.sample_rate) + PAGE
     silence = np.zeros((max(BLOCK_SAMPLES // meter.channels, 1), meter.channels), np.float32)
     for start in range(0, frames, len(silence)):

@@ -86,7 +86,7 @@ class Report:
         columns = {"Leq": levels.leq_db, "Max": levels.max_db}
         columns |= {f"L{percent:g}": db for percent, db in levels.percentiles_db.items()}
         bar_width = max(min(self._columns - width - 8 * len(columns) - 3, _BAR_WIDTH), 0)
-        lengths = bar_width * _shares(levels.leq_db[channel], levels.leq_db.max())
+        lengths = bar_width * _shares(levels.leq_db[channel], float(levels.leq_db.max()))
 
         def row(label: str, levels_db: Iterable[float]) -> str:
             cells = (f"{'-':>7}" if np.isnan(db) else f"{db:7.1f}" for db in levels_db)
@@ -120,7 +120,7 @@ class Report:
             yield from rows.text([*template, *rows.add(leq_db, 1, width), "\n"], "-")
             return
         yield f"{start}{levels.labels[0]} to {levels.labels[-1]} Hz (figures: --format csv)\n"
-        marks, top_db = " ▁▂▃▄▅▆▇█" if self._blocks else " .:-=+*#@", intervals.leq_db.max()
+        marks, top_db = " ▁▂▃▄▅▆▇█" if self._blocks else " .:-=+*#@", float(intervals.leq_db.max())
         lines = (line for text in rows.text([*template, "\n"], "-") for line in text.splitlines())
         for line, row_db in zip(lines, leq_db, strict=True):
             heights = np.rint(8 * _shares(row_db, top_db)).astype(int)

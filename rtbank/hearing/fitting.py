@@ -28,7 +28,7 @@ class EarGains:
         top_hz, levels = max(top_hz, TREBLE_HZ), self._levels_db_spl[:, None]
         bass_db = self._table_db(np.array(ROLL_OFF_HZ), levels).max()
         treble_db = self._table_db(np.array([top_hz]), levels).max()
-        self._roll_off = Curve(ROLL_OFF_HZ, [max(bass_db, 0), 0])
+        self._roll_off = Curve(ROLL_OFF_HZ, [max(float(bass_db), 0), 0])
         self.corner_hz = _SHELF_CORNER * top_hz
         self._shelf = 10 ** (-np.clip(treble_db, 0, _MAX_SHELF_DB) / 10)
 

@@ -25,6 +25,10 @@ _CONFINED = {
     "mov,mp3,mpc,mpc8,mpeg,mpegts,mxf,ogg,rm,tak,truehd,tta,w64,wav,wv",
     "protocol_whitelist": "fd",
 }
+# Before version 19, PyAV refuses tags that are not UTF-8 unless told. Since then it cannot be told.
+_ANY_TAGS: dict[str, Any] = (
+    {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
+)
 _SHARES_DESCRIPTORS = os.name == "posix"  # on Windows, FFmpeg may have a C library of its own
 # MP4 states each track's. Others guess their length from the bit rate, or may have a stale one.
 _STATING_THEIR_LENGTH = {"ape", "asf", "avi", "flv", "matroska", "mxf", "tta", "wv"}
@@ -182,7 +186,7 @@ class AvDecoder(PieceDecoder):
 def _open(file: io.FileIO) -> Any:
     source, options = ("fd:", {"fd": str(file.fileno())}) if _SHARES_DESCRIPTORS else (file, {})
     try:
-        return av.open(source, "r", container_options=_CONFINED | options, metadata_errors="ignore")
+        return av.open(source, "r", container_options=_CONFINED | options, **_ANY_TAGS)
     except (av.FFmpegError, OSError) as error:  # a damaged file can ask for an impossible seek
         file.seek(4)
         if file.read(4) == b"ftyp":

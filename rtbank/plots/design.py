@@ -41,7 +41,7 @@ def design_figure(design: Design, title: str | None = None) -> "Figure":
     spacings = np.diff(design.centers_hz)
     all_low = 0 < design.centers_hz[-1] < design.sample_rate / 8
     log = all_low or (len(spacings) > 1 and spacings[-1] > 3 * spacings[0] > 0)
-    lowest_hz = design.centers_hz[design.centers_hz > 0].min() / 3 if log else 0
+    lowest_hz = float(design.centers_hz[design.centers_hz > 0].min()) / 3 if log else 0
     for name in ("magnitude", "delay", "sum"):
         plots.frequency_axis(panels[name], log=log)
         panels[name].set_xlim(lowest_hz, design.sample_rate / 2)
@@ -68,7 +68,7 @@ def _draw_magnitudes(axes: "Axes", design: Design, sweep: measure.Sweep) -> None
     middle = design.band_count // 2
     axes.plot(sweep.freqs_hz, sweep.bands_db[:, middle], "k", linewidth=1.3, label=f"Band {middle}")
     stopband_db = measure.extreme(np.fmax, exact.attenuations_db(design.stopbands_hz())) or 0
-    peak_db = np.clip(sweep.bands_db.max(), 0, 60)
+    peak_db = float(np.clip(sweep.bands_db.max(), 0, 60))
     floor_db = 0 if iec61260.assess(design) is None else 100
     axes.set_ylim(-np.clip(stopband_db + 30, floor_db, 200), 5 + peak_db)
     axes.set(title="Magnitude of each real band output", ylabel="Gain (dB)")
@@ -95,7 +95,7 @@ def _draw_delays(axes: "Axes", design: Design, sweep: measure.Sweep) -> None:
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter("{x:g}")
     else:
-        axes.set_ylim(min(0, 1.1 * shortest_ms), 1.1 * longest_ms or 1)
+        axes.set_ylim(min(0, 1.1 * float(shortest_ms)), 1.1 * float(longest_ms) or 1)
     axes.set(title="Group delay of each band, to its -3 dB points", ylabel="Delay (ms)")
 
 

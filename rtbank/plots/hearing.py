@@ -104,7 +104,7 @@ def equalizer_figure(equalizer: Equalizer) -> "Figure":
     axes.plot(freqs_hz, 20 * np.log10(np.abs(equalizer.response(freqs_hz))), label="achieved")
     plots.frequency_axis(axes)
     axes.set(title="Equaliser", ylabel="Gain (dB)", xlim=(freqs_hz[0], freqs_hz[-1]))
-    axes.set_ylim(asked_db.min() - 5, asked_db.max() + 5)
+    axes.set_ylim(float(asked_db.min()) - 5, float(asked_db.max()) + 5)
     axes.grid(alpha=0.3)
     axes.legend()
     return figure

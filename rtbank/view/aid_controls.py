@@ -36,7 +36,7 @@ class AidControls:
         text = Text.assemble(state, f"  volume {self._rig.volume_db:+.0f} dB  ")
         text.append("LIMITING  " if self._was_limiting() else " " * 10, "bold red")
         text.append(f"{self._title}\n")
-        top_db = max(10, *(target.gains_db(aid.centers_hz, 40).max() for target in aid.targets))
+        top_db = max(10, *(float(t.gains_db(aid.centers_hz, 40).max()) for t in aid.targets))
         for ear, levels, gains in zip(aid.ears, aid.input_levels_db_spl, aid.gains_db, strict=True):
             text.append(f"{ear} ear: input level in dB SPL, and gain in dB\n", "bold")
             _add_bars(text, "input", levels, 100, rows, "cyan")

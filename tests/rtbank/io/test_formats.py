@@ -328,3 +328,12 @@ def test_audio_past_a_stale_length_is_pointed_out(tmp_path, suffix, size_at):
     path.write_bytes(content)
     samples, faults = read(path)
     assert len(samples) == 9000 or "bytes follow the end" in faults[0]
+
+
+def test_tags_that_are_not_utf_8_do_no_harm(whole, tmp_path):
+    tagged = tmp_path / "tagged.mka"
+    ffmpeg("-i", whole / "a.wav", "-c:a flac -metadata title=cafe-latin", tagged)
+    data = tagged.read_bytes()
+    assert b"cafe-latin" in data
+    tagged.write_bytes(data.replace(b"cafe-latin", "café-latin".encode("latin-1")))
+    assert_12_s_like(tagged, decoded_by_ffmpeg(whole / "a.wav"))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtbank_designs.support import progress
-from rtbank_designs.support.arrays import Complexes, Reals
+from rtbank_designs.support.arrays import Complexes, Reals, Weights
 from rtbank_designs.support.errors import DesignError
 
 _POLYGON = np.exp(2j * np.pi * np.arange(16) / 16)  # equation 13: stands for a circle
@@ -98,7 +98,7 @@ def _linearised(
     return rows, np.tile(delay, cases)[:, 0], constraints
 
 
-def _within(rows: Complexes, centers: Complexes, radii: Reals) -> _Constraints:
+def _within(rows: Weights, centers: Weights, radii: Reals) -> _Constraints:
     """|rows @ x - centers| <= radii, as polygons."""
     turned = np.multiply.outer(_POLYGON, rows).real
     limits = np.multiply.outer(_POLYGON, centers).real + radii

@@ -94,7 +94,8 @@ def _stand_ins(angles: Reals, strengths: Reals, near: float, count: int) -> Real
     for _ in range(count):
         basis = np.linalg.qr(np.column_stack([basis, nearness * basis[:, -1]]))[0][:, :count]
     nodes = np.linalg.eigvalsh(basis.T @ (nearness[:, None] * basis))
-    return np.sort(np.arccos(np.clip(np.cos(near) + 1 / nodes, -1, 1)))
+    found: Reals = np.sort(np.arccos(np.clip(np.cos(near) + 1 / nodes, -1, 1)))
+    return found
 
 
 def _fit(angles: Reals, at: Reals, reactances: Reals) -> tuple[Reals, Reals]:

@@ -47,8 +47,9 @@ def build(filters: list[Array], position: Array, dtype: DTypeLike) -> Kernel:
     `filters` are the h of each halving. `position` is the stream's.
     """
     pairs = np.array([len(taps) for taps in filters], np.int64)
-    history = padded(2 * pairs.max(), dtype)
-    taps = memory.constant([np.pad(taps, (0, pairs.max() - len(taps))) for taps in filters], dtype)
+    most = max(map(len, filters))
+    history = padded(2 * most, dtype)
+    taps = memory.constant([np.pad(taps, (0, most - len(taps))) for taps in filters], dtype)
     phases = memory.state((len(filters), 2, history + PAGE // 2), dtype)
     return Kernel(_halve, _Arguments(taps, pairs, phases, history, position), dtype, dtype)
 
