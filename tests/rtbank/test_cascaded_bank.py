@@ -14,6 +14,8 @@ import rtbank
 from tests.support import bank_references as direct
 from tests.support.signals import cuts, decibels, impulse, in_blocks, level_db, noise, sine
 
+pytestmark = pytest.mark.filterwarnings("ignore:merged bands are")  # poor designs, on purpose
+
 LIMITS_DB = {
     "uniform-125hz": (0.06, -53),
     "uniform-250hz": (0.06, -53),

@@ -9,6 +9,8 @@ from rtbank import loading
 from rtbank_designs import registry
 from tests.support.stored import small_design
 
+pytestmark = pytest.mark.filterwarnings("ignore:the band at")  # poor designs, on purpose
+
 
 def test_a_preset_at_another_rate_is_designed_once(tmp_path, monkeypatch, caplog):
     monkeypatch.setenv("RTBANK_CACHE_DIR", str(tmp_path))

@@ -13,6 +13,8 @@ from tests.support import bank_references as direct
 from tests.support.jack import DEVICE, Loopback
 from tests.support.signals import cuts, decibels, impulse, in_blocks, level_db, noise, sine
 
+pytestmark = pytest.mark.filterwarnings("ignore:band 0 reaches")  # poor designs, on purpose
+
 DELAYS = {"masking-9": 121, "masking-8": 161, "masking-octave": 889}
 TOLERANCES = {"float64": 1e-12, "float32": 1e-6}
 FRAMES = 49_152

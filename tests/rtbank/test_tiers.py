@@ -10,9 +10,14 @@ from scipy import signal
 import rtbank
 from rtbank.metering import tiers
 from rtbank_designs.standards import iec61260
+from rtbank_kernels.native.vector import lane_count
 from tests.support.signals import cuts, decibels, noise, sine
 
 BUTTERWORTH = "butterworth-third-octave"
+
+
+def in_one_vector(design):
+    return design.band_count < lane_count(np.float32)
 
 
 def steady_db(meter, freq_hz, seconds=0.5):
@@ -47,7 +52,7 @@ def test_levels_on_noise_are_those_of_the_full_rate(name, sample_rate):
     tiered, full = rtbank.Meter(design), rtbank.Meter(design, dtype="float64")
     tiered.process(x)
     full.process(x)
-    assert tiered.band_rates.min() < design.sample_rate or sample_rate is None
+    assert tiered.band_rates.min() < design.sample_rate or not sample_rate or in_one_vector(design)
     assert np.all(full.band_rates == design.sample_rate)
     np.testing.assert_allclose(tiered.leq_db, full.leq_db, atol=0.05)
     np.testing.assert_allclose(tiered.max_db, full.max_db, atol=0.05)
@@ -106,6 +111,8 @@ def test_a_strong_tone_lifts_no_remote_band():
 
 def boundaries(meter):
     """The lowest band of each rate but the lowest."""
+    if in_one_vector(meter.design):
+        pytest.skip("with vectors this wide, the design needs no tiers")
     uppers = 1 + np.flatnonzero(np.diff(meter.band_rates))
     assert len(uppers)
     return uppers
@@ -140,7 +147,7 @@ def test_a_merge_across_tiers_is_flat_from_its_first_moment(name):
             meter.reset()
             meter.merge(None)
             meter.process(x[:-frames])
-            meter.merge([range(upper - 2, upper + 2)])
+            meter.merge([range(max(upper - 2, 0), upper + 2)])
             meter.process(x[-frames:])
             assert meter.leq_db[0, 0] == pytest.approx(0, abs=0.3), freq_hz
 

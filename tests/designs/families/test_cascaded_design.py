@@ -12,6 +12,8 @@ from rtbank_designs.families.cascaded import fit as fitting
 from tests.support.bank_references import stretched
 from tests.support.signals import decibels, impulse, noise
 
+pytestmark = pytest.mark.filterwarnings("ignore:merged bands are")  # poor designs, on purpose
+
 POINTS_PER_BIN = 64
 
 EXAMPLES = {

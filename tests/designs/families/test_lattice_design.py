@@ -13,6 +13,8 @@ from tests.support import lee_chung
 from tests.support import subband_references as direct
 from tests.support.signals import decibels, level_db, noise
 
+pytestmark = pytest.mark.filterwarnings("ignore:the stopbands reach")  # poor designs, on purpose
+
 
 def direct_snr_db(design):
     x, delay = noise(20_000), design.delay_samples

@@ -9,6 +9,8 @@ from hypothesis import given
 import rtbank
 from tests.support.signals import cuts, impulse, in_blocks, noise, sine
 
+pytestmark = pytest.mark.filterwarnings("ignore:the band at")  # poor designs, on purpose
+
 DESIGNS = {
     "third-octave": lambda: rtbank.load("third-octave"),
     "octave at 44.1 kHz": lambda: rtbank.load("octave", 44_100),

@@ -6,6 +6,8 @@ import pytest
 import rtbank
 from tests.support.zhang import constant_q_allpass, uniform_allpass
 
+pytestmark = pytest.mark.filterwarnings("ignore:the band at")  # poor designs, on purpose
+
 FREQS_HZ = np.array([10.0, 700, 2990, 5000, 9100, 23_000])
 CENTERS_HZ = [0, 1000, 3000, 9000, 16_000]
 DESIGNERS = [rtbank.design.allpass, rtbank.design.interpolation_bank]

@@ -15,6 +15,8 @@ from tests.support.commands import run, succeed
 from tests.support.signals import sine
 from tests.support.stored import small_design, small_path
 
+pytestmark = pytest.mark.filterwarnings("ignore:the stopbands reach")  # poor designs, on purpose
+
 every_family = pytest.mark.parametrize("family", families.names())
 
 
