@@ -22,6 +22,7 @@ from rtbank_designs.support.errors import ArgumentError, BusyError, Error
 from rtbank_kernels.engine.entry import Entry
 from rtbank_kernels.native import compiler, memory, packing, vector
 from rtbank_kernels.native.kernel import Kernel
+from rtbank_kernels.native.locks import ControlLock
 
 MAX_CHANNELS = 1024
 MAX_GAIN_DB = 120.0
@@ -31,7 +32,7 @@ FADE_S = 0.005
 compiler.cache_root = cache_folder("kernels")
 
 _Result = TypeVar("_Result")
-_claiming = threading.Lock()
+_claiming = ControlLock()
 
 
 def kernel_module(design: Design) -> ModuleType:
@@ -200,7 +201,7 @@ class Processor(ABC):
 
     def _make_locks(self) -> None:
         self._claim = threading.Lock()
-        self._control = threading.RLock()  # among controlling threads; the audio thread takes none
+        self._control = ControlLock()
 
     def _members(self) -> tuple["Processor", ...]:
         return (*self._inner, self)

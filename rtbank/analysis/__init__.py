@@ -30,6 +30,7 @@ from rtbank.metering.correction import Microphones
 from rtbank.text import counted
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import ArgumentError, DesignError
+from rtbank_kernels.native.locks import ControlLock
 
 MAX_INTERVAL_VALUES = 20_000_000
 """The most levels of one kind, intervals times channels times bands, that a result may hold."""
@@ -135,7 +136,7 @@ class _Recording:
         self._end = None if end_s is None else round(end_s * rate)
         known_end = min(self._end or math.inf, reader.frames or math.inf)
         self._length = max(int(known_end) - self._start, 0) if known_end < math.inf else 0
-        self._done, self._lock, self._stopped = 0, threading.Lock(), threading.Event()
+        self._done, self._lock, self._stopped = 0, ControlLock(), threading.Event()
         self._last_reader = reader
 
     def levels(self) -> Levels:

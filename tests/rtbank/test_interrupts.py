@@ -1,7 +1,9 @@
 """Ctrl-C at any moment leaves a processor usable, and running the settings that it reports."""
 
 import os
+import queue
 import signal
+import threading
 
 import numpy as np
 import pytest
@@ -79,6 +81,13 @@ def result(processor):
     return audio if processor.makes_audio else processor.leq_db
 
 
+def in_another_thread(function, argument):
+    """Which would wait for ever on a reentrant lock that this one had been left holding."""
+    results = queue.SimpleQueue()
+    threading.Thread(target=lambda: results.put(function(argument)), daemon=True).start()
+    return results.get(timeout=60)
+
+
 @pytest.mark.parametrize(("make", "like", "action"), CASES.values(), ids=CASES)
 def test_an_interrupted_processor_runs_the_settings_that_it_reports(make, like, action):
     processor = make()
@@ -90,7 +99,8 @@ def test_an_interrupted_processor_runs_the_settings_that_it_reports(make, like, 
     for _ in range(4):
         for _ in interrupt(step, COUNT // 4):
             processor.process(BLOCK)
-        np.testing.assert_allclose(result(processor), result(like(processor)), atol=1e-9)
+        found = in_another_thread(result, processor)
+        np.testing.assert_allclose(found, result(like(processor)), atol=1e-9)
 
 
 def test_an_interrupted_reader_goes_on_seeing_the_latest_levels():

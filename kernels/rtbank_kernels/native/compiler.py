@@ -6,7 +6,6 @@ import logging
 import os
 import re
 import sys
-import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
@@ -22,6 +21,7 @@ from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 from rtbank_kernels.native.interpreter import with_room
+from rtbank_kernels.native.locks import ControlLock
 
 cache_root: Path | None = None
 """The folder for compiled code. With None, or one that is not writable, nothing is cached."""
@@ -42,7 +42,7 @@ _PACKAGE = Path(__file__).parents[1]
 _IMPORTS = re.compile(r"^from rtbank_kernels([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_lock = threading.Lock()
+_lock = ControlLock()
 _log = logging.getLogger("rtbank.compile")
 
 
