@@ -32,6 +32,7 @@ FADE_S = 0.005
 compiler.cache_root = cache_folder("kernels")
 
 _Result = TypeVar("_Result")
+_DOUBLE = np.dtype(np.float64)
 _claiming = ControlLock()
 
 
@@ -189,12 +190,11 @@ class Processor(ABC):
 
     def _take_claim(self, lock: "threading.Lock") -> None:
         """Apart from its `with`, which from Python 3.12 Ctrl-C can skip as this loop turns."""
-        for member in self._members():
+        for member in self._inner:
             if member._claim.locked():
-                raise BusyError(
-                    f"this {type(member).__name__} is being run by a live stream or another "
-                    "thread. Stop that first, or give each its own processor"
-                )
+                raise _busy(member)
+        if self._claim.locked():
+            raise _busy(self)
         for member in self._inner:
             member._claim = lock
         self._claim = lock
@@ -219,11 +219,16 @@ class Processor(ABC):
 
     def _run(self, entry: Entry, samples: Reals, output: Weights | None) -> int:
         with (claim := threading.Lock()):
-            self.claim(claim)
+            with _claiming:  # as `claim` does: on short blocks each call from here counts
+                self._take_claim(claim)
             return entry.run(samples, output)
 
-    def _check_audio(self, x: ArrayLike, dtype: DTypeLike = np.float64) -> Reals:
+    def _check_audio(self, x: ArrayLike, dtype: np.dtype[Any] = _DOUBLE) -> Reals:
         """`x` as C-contiguous `dtype`, in the shape it came in."""
+        if type(x) is np.ndarray and x.dtype is dtype and x.flags.c_contiguous:  # the usual case
+            rank = x.ndim
+            if (rank == 1 and self.channels == 1) or (rank == 2 and x.shape[1] == self.channels):
+                return x
         try:
             samples = np.asarray(x)
         except ValueError:
@@ -243,6 +248,13 @@ class Processor(ABC):
                 "Put frames first (x.T), or pass the right channels= to the constructor"
             )
         return np.ascontiguousarray(samples, dtype=dtype)
+
+
+def _busy(processor: Processor) -> BusyError:
+    return BusyError(
+        f"this {type(processor).__name__} is being run by a live stream or another thread. "
+        "Stop that first, or give each its own processor"
+    )
 
 
 def _unchanged(processors: Sequence[Processor], action: Callable[[], _Result]) -> _Result:
