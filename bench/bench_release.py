@@ -72,13 +72,15 @@ def test_start_up(versions, cost, tmp_path, report):  # noqa: F811
 
 def test_an_hour_of_24_bit_stereo(versions, cost, tmp_path, report):  # noqa: F811
     short, hour = (stereo_file(tmp_path / f"{n}.wav", n, "PCM_24") for n in (1, 3600))
+    os.sync()  # or writing the file out would take one of the cores from the first runs
     tenths = "-w", "A", "--interval", 0.1
     try:
         for options, target in [((), 3), (tenths, 5), ((*tenths, "--format", "csv"), 5)]:
             for version in versions:
                 cost(analyze(short, *options), **version)
             runs = [
-                [cost(analyze(hour, *options), **v).seconds for v in versions] for _ in range(2)
+                [cost(analyze(hour, *options), **v).seconds for v in versions]
+                for _ in range(2 if options else 5)
             ]
             old_s, new_s = map(min, zip(*runs, strict=True))
             name = " ".join(map(str, ["analyze, one hour", *options]))

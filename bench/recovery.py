@@ -62,8 +62,9 @@ def starts(count, load):
         for _ in range(load):
             stack.enter_context(pulse.running([sys.executable, "-c", _LOAD], os.environ))
         for _ in range(count):
+            live = rtbank.Live(equalizer, None, BLOCK_SIZE)  # to have no device is no failed start
             try:
-                with rtbank.Live(equalizer, None, BLOCK_SIZE) as live:
+                with live:
                     while live.stats.frames < 4 * BLOCK_SIZE:
                         time.sleep(0.01)
                         live.check()
