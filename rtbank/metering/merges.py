@@ -53,11 +53,11 @@ class Merges:
         spans = [range(group[0], group[-1] + 1) for group in groups]
         readings = {span: self._reading(span) for span in dict.fromkeys(spans)}
         self.readings = [readings[span] for span in spans]
+        self._needed = dict.fromkeys([*self.readings, *(term.output for term in self.terms)])
 
     def outputs(self, source: int) -> list[Output]:
         """The signals that one tier or bridge must give."""
-        needed = dict.fromkeys([*self.readings, *(term.output for term in self.terms)])
-        own = [one for one in needed if isinstance(one, Output) and one.source == source]
+        own = [one for one in self._needed if isinstance(one, Output) and one.source == source]
         if self.terms and own and all(len(output.group) == 1 for output in own):
             # A family's kernel is quickest on all of its bands, in order.
             return [_single(source, band) for band in self._tiers[source].bands]
