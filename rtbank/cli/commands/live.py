@@ -171,8 +171,9 @@ def _log_interval_s(
 def _compile_for_keys(settings: Settings) -> None:
     """Now, so that the first merge or change of weighting does not freeze the screen."""
     meter = Meter(settings.bank, "A")
+    bands = range(meter.band_count)
     with suppress(DesignError):
-        meter.merge([range(meter.band_count)])
+        meter.merge([bands, bands[-2:]])  # across tiers and within one, which run different kernels
 
 
 def _meters(settings: Settings, rate: int, channels: int) -> tuple[Meter, Meter | None]:

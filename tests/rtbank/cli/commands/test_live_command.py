@@ -5,6 +5,7 @@ import io
 import re
 import signal
 import subprocess
+import sys
 import time
 from contextlib import contextmanager
 from types import SimpleNamespace
@@ -164,3 +165,20 @@ def test_the_screen_solos_a_band_to_the_output(jack_server):
     assert 0 < int(re.search(r"latency (\d+) ms", text)[1]) < 100
     assert not before.any()
     assert level_db(heard[9600:19_200]) == pytest.approx(-23.01, abs=0.4)
+
+
+def test_the_screens_merges_find_their_kernels_compiled():
+    script = """
+import rtbank
+from rtbank.analysis import Settings
+from rtbank.cli.commands.live import _compile_for_keys
+from rtbank_kernels.native.compiler import compiled
+
+_compile_for_keys(Settings.checked("third-octave"))
+meter, before = rtbank.Meter(), compiled.cache_info().misses
+for low, high in [(29, 31), (17, 19), (2, 30)]:
+    singles = [[band] for band in range(31)]
+    meter.merge([*singles[:low], range(low, high), *singles[high:]])
+print(compiled.cache_info().misses - before)
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "0"
