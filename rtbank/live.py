@@ -65,7 +65,8 @@ class Live:
     device
         None for the default, a number or part of a name; or a pair, (input, output).
     block_size
-        Frames per callback; 0 lets the host choose.
+        Frames per callback; 0 lets the host choose. On ALSA, a stream that plays is buffered for
+        blocks of this size, and is called with as many frames as the host has.
     latency
         "low", "high" or seconds: how much the host buffers.
     capture_s

@@ -48,14 +48,15 @@ class Stream:
         sounddevice, (source, sink), callback = devices.portaudio(), route, request.callback
 
         def open_stream() -> None:
+            block_size, latency = _buffering(route, request)
             self._stream: Any = sounddevice._StreamBase(
                 "duplex" if sink else "input",
                 samplerate=request.sample_rate,
-                blocksize=request.block_size,
+                blocksize=block_size,
                 device=(source.index, sink.index) if sink else source.index,
                 channels=callback.channels if sink else callback.channels[0],
                 dtype="float32",
-                latency=request.latency,
+                latency=latency,
                 extra_settings=devices.host_settings(source),
                 callback=callback.address,
                 userdata=sounddevice._ffi.cast("void *", callback.user_data),
@@ -134,6 +135,25 @@ class Stream:
         elif errors:
             raise errors[0]
         return self not in _stuck
+
+
+def _buffering(route: Route, request: Request) -> tuple[int, str | float]:
+    """The block size and the latency to give PortAudio.
+
+    An ALSA stream that plays must take the host's periods as they come. Whenever output is due
+    and no input is ready, as at every start, PortAudio 19.6's adapter to a fixed block size fills
+    one block of the period and plays the rest from uninitialised memory. So the block is asked for
+    as latency, which gives the buffer that PortAudio would have made for it.
+    """
+    if not (route.sink and route.sink.host_api == "ALSA" and request.block_size):
+        return request.block_size, request.latency
+    latency = request.latency
+    if isinstance(latency, str):
+        latency = devices.portaudio().query_devices(route.sink.index)[
+            f"default_{latency}_output_latency"
+        ]
+    block_s = request.block_size / request.sample_rate
+    return 0, block_s + max(block_s, float(latency))
 
 
 def accepted_rate(routes: list[Route], request: Request) -> int:
