@@ -34,7 +34,7 @@ class Session:
         self.own_audiogram: tuple[str, Audiogram] | None = None
         self.source_key = FIRST_SIGNAL
         self.listener: int | None = None
-        """The page that plays the sound of a file or a signal."""
+        """The page that turned the sound on. It plays that of a file or a signal itself."""
         self.notice = ""
         """What happened to the source or the bank without being asked for."""
         self.deliver: Callable[[Reals], None] = lambda block: None
@@ -93,8 +93,8 @@ class Session:
         action(*(message[field] for field in fields))
 
     def leave(self, page: int) -> None:
-        """A page has closed. A microphone plays on without it."""
-        if page == self.listener and not self.patch.source.is_live:
+        """A page has closed, and any sound that it turned on ends."""
+        if page == self.listener:
             self._sound(page, False, False)
 
     def hold_back(self, page: int, duration_s: float) -> None:

@@ -35,8 +35,10 @@ def scenario():
             client.ask("sound", on=True, headphones=True)
             found["level"] = client.next_reading()["total_db"], client.state["unit"]
             found["name"] = client.state["source"]["name"]
+            found["listening"] = heard_db()
         found["after the page closed"] = heard_db()
         with studio.client() as client:
+            client.ask("sound", on=True, headphones=True)
             client.set(view="aid", through_loss=False, bank="octave")
             found["aided"] = heard_db()
         found["status"] = studio.end()
@@ -49,6 +51,7 @@ def test_the_microphone_is_heard_only_with_headphones_and_at_a_safe_gain(jack_se
     assert "headphones" in found["refusal"]
     assert found["level"] == (pytest.approx(70, abs=1), "dB SPL")
     assert found["name"] == DEVICE
-    assert found["after the page closed"] == pytest.approx(-40, abs=0.2)
+    assert found["listening"] == pytest.approx(-40, abs=0.2)
+    assert found["after the page closed"] < -200
     assert -38 < found["aided"] <= -30
     assert found["status"] == 0
