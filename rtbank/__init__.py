@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     from rtbank.splitting import split_file as split_file
     from rtbank.subbands import Subbands as Subbands
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 # Imported on first use, so that designing and listing do not wait for numba.
 _LAZY_MODULES = {

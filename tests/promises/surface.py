@@ -5,6 +5,7 @@ At a release, `python -m tests.promises.surface > tests/promises/surface-VERSION
 
 import dataclasses
 import enum
+import importlib.util
 import inspect
 import json
 import operator
@@ -24,11 +25,23 @@ from tests.support.commands import succeed
 _PROTOCOLS = {"__call__", "__enter__", "__exit__", "__getitem__", "__iter__", "__len__"}
 _BY_POSITION = {"POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD"}
 _REQUIRED = "required"
+# What the manual and the examples of a release took from below `rtbank` itself.
+_FROM_SUBMODULES = [
+    "rtbank.hearing.prescriptions:nal_r",
+    "rtbank.hearing.tuned_canceller:TunedCanceller",
+    "rtbank.io.devices:usable_sample_rate",
+    "rtbank.io.reader:AudioReader",
+    "rtbank.loading:redesign",
+    "rtbank.plots.design:design_figure",
+]
 
 
-def describe():
-    """The whole surface, as one flat mapping from a readable name to plain values."""
-    return _modules() | _python() | _commands() | _outputs()
+def describe(released=()):
+    """The whole surface, as one flat mapping from a readable name to plain values.
+
+    It has those of the modules in `released` that can still be imported.
+    """
+    return _modules(released) | _python() | _commands() | _outputs()
 
 
 def breaks(released, present):
@@ -78,10 +91,11 @@ _KEEPS = {
 }
 
 
-def _modules():
-    names = (module.name for module in pkgutil.walk_packages(rtbank.__path__, "rtbank."))
-    kept = (n for n in names if n.split(".")[1] in ("hearing", "io") or n.count(".") == 1)
-    return {f"module {name}": None for name in kept}
+def _modules(released):
+    names = [name.split()[1] for name in released if name.startswith("module ")]
+    names += [name.partition(":")[0] for name in _FROM_SUBMODULES]
+    found = (name for name in names if importlib.util.find_spec(name))
+    return {f"module {name}": None for name in found if importlib.import_module(name)}
 
 
 def _python():
@@ -91,6 +105,8 @@ def _python():
             value = getattr(module, name)
             if not name.startswith("_") and getattr(value, "__module__", "").startswith("rtbank"):
                 surface |= _member(f"{module.__name__}.{name}", value)
+    for name in _FROM_SUBMODULES:
+        surface |= _member(name.replace(":", "."), pkgutil.resolve_name(name))
     for label, value in _instances().items():
         surface |= _member(label, type(value), constructed=False)
         attributes = (name for name in getattr(value, "__dict__", ()) if name[0] != "_")
@@ -106,6 +122,10 @@ def _instances():
         written = rtbank.process_file(
             rtbank.Bank("masking-octave"), _tone(folder), f"{folder}/o.wav"
         )
+        decay = rtbank.decay_file(_bang(folder))
+        with pkgutil.resolve_name("rtbank.io.reader:AudioReader")(_tone(folder)) as reader:
+            pass
+    aid = rtbank.HearingAid(rtbank.Audiogram.parse("N3"))
     examples = (
         "octave uniform-500hz masking-8 cosine-4 lattice-2-3 allpass-third-octave critical-16"
     )
@@ -122,9 +142,18 @@ def _instances():
         "Subbands()": rtbank.Subbands("cosine-4"),
         "Chain()": rtbank.Chain(meter),
         "Equalizer()": rtbank.Equalizer({1000: 0}),
-        "HearingAid()": rtbank.HearingAid(rtbank.Audiogram.parse("N3")),
+        "HearingAid()": aid,
+        "HearingAid.settings": aid.settings,
+        "FeedbackCanceller()": rtbank.FeedbackCanceller(aid, 480),
+        "decay_file()": decay,
+        "AudioReader()": reader,
+        "BandEffect()": rtbank.BandEffect(_unchanged, "masking-octave"),
         "HearingLoss()": rtbank.HearingLoss(rtbank.Audiogram.parse("N3")),
     }
+
+
+def _unchanged(bands, state, params):
+    pass
 
 
 def _member(label, value, constructed=True):
@@ -206,6 +235,8 @@ def _outputs():
         for label, words in {
             "analyze": ["analyze", tone],
             "analyze --interval": ["analyze", tone, "--interval", 1],
+            "analyze --metrics": ["analyze", tone, "--interval", 1, "--metrics", "usual"],
+            "decay": ["decay", _bang(folder)],
             "live": ["live", "--file", tone, "--duration", 0.2],
         }.items():
             surface[f"json {label}"] = _fields(succeed(*words, "--format", "json").records[0])
@@ -226,6 +257,13 @@ def _fields(record, prefix=""):
 def _tone(folder):
     path = Path(folder, "tone.wav")
     soundfile.write(path, 0.1 * np.sin(2 * np.pi * np.arange(3 * 48_000) / 48), 48_000)
+    return path
+
+
+def _bang(folder):
+    path = Path(folder, "bang.wav")
+    envelope = 0.1 * 10 ** (-6 * np.arange(48_000) / 48_000)
+    soundfile.write(path, envelope * np.random.default_rng(0).standard_normal(48_000), 48_000)
     return path
 
 
