@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from bench.bench_commands import cost, stereo_file  # noqa: F401
-from rtbank.cache import cache_folder
+from rtbank.engine.cache import cache_folder
 
 RELEASE = "c4515d3"
 ROOT = Path(__file__).parents[1]

@@ -7,7 +7,7 @@ so unequal gains keep the bands in step. It is a demonstration, and no medical d
 from running import run
 
 import rtbank
-from rtbank.hearing.prescriptions import nal_r
+from rtbank import nal_r
 
 AUDIOGRAM = rtbank.Audiogram.standard("N2")
 HEADROOM_DB = 20

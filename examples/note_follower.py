@@ -4,8 +4,7 @@ import numpy as np
 from running import command_line
 
 import rtbank
-from rtbank.io.devices import usable_sample_rate
-from rtbank.io.reader import AudioReader
+from rtbank import AudioReader, usable_sample_rate
 
 NAMES = ["C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B"]
 HARMONICS = {0: 1.0, 12: 0.8, 19: 0.6, 24: 0.5}  # semitones over the note, and their weights

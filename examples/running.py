@@ -7,7 +7,7 @@ import sys
 import time
 
 import rtbank
-from rtbank.io.devices import usable_sample_rate
+from rtbank import usable_sample_rate
 
 
 @contextlib.contextmanager

@@ -10,8 +10,8 @@ import numpy as np
 
 from fuzz.runner import run
 from rtbank import Audiogram, Error, GainTable
-from rtbank.hearing.readers import vocabulary
-from rtbank.microphone import Microphone
+from rtbank.hearing.readers.table import vocabulary
+from rtbank.metering.microphone import Microphone
 
 TABLES = [
     "Frequency (Hz),Left,Right\n250,20,25\n1k,37.5,>100\n4000,60,NR\nPTA,39,62\n",
@@ -76,5 +76,5 @@ def read_every_way(data: bytes) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("error")
-    modules = ["rtbank.hearing", "rtbank.microphone"]
+    modules = ["rtbank.hearing", "rtbank.metering.microphone"]
     run(read_every_way, seeds(), modules, [word.encode() for word in WORDS], 1024)

@@ -16,17 +16,17 @@ from rtbank.analysis.parts import Job, Measured, Part
 from rtbank.analysis.settings import Meters as Meters
 from rtbank.analysis.settings import Settings as Settings
 from rtbank.analysis.settings import core_count
-from rtbank.band_names import Ranges, band_labels, plain_hz
-from rtbank.calibration import CalibrationLike
+from rtbank.engine.band_names import Ranges, band_labels, plain_hz
+from rtbank.engine.loading import DEFAULT_PRESET, DesignLike
 from rtbank.io.outputs import PathLike
 from rtbank.io.processing import Progress, faults
 from rtbank.io.reader import AudioReader
-from rtbank.levels import Intervals, Levels
-from rtbank.loading import DEFAULT_PRESET, DesignLike
-from rtbank.meter import MAX_INTERVAL_S as MAX_INTERVAL_S
-from rtbank.meter import MIN_INTERVAL_S as MIN_INTERVAL_S
-from rtbank.meter import Meter
+from rtbank.metering.calibration import CalibrationLike
 from rtbank.metering.correction import Microphones
+from rtbank.metering.levels import Intervals, Levels
+from rtbank.metering.meter import MAX_INTERVAL_S as MAX_INTERVAL_S
+from rtbank.metering.meter import MIN_INTERVAL_S as MIN_INTERVAL_S
+from rtbank.metering.meter import Meter
 from rtbank.text import counted
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import ArgumentError, DesignError

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbank.band_names import band_labels, plain_hz
-from rtbank.io.printing import DECIMALS
-from rtbank.levels import Intervals
-from rtbank.meter import Meter
+from rtbank.engine.band_names import band_labels, plain_hz
+from rtbank.metering.levels import Intervals
+from rtbank.metering.meter import Meter
+from rtbank.text.printing import DECIMALS
 from rtbank_designs.support.errors import FileError
 
 _CLOCK_WINDOW_S = 10.0

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbank.levels import Intervals
-from rtbank.meter import Meter
 from rtbank.metering.filters import ringing_s
+from rtbank.metering.levels import Intervals
+from rtbank.metering.meter import Meter
+from rtbank.metering.metrics import Metric
 from rtbank.metering.tally import FLOOR_DBFS, Tally
-from rtbank.metrics import Metric
 from rtbank_designs.standards.weighting import TIME_CONSTANTS_S
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import ArgumentError

@@ -7,14 +7,14 @@ import threading
 from collections.abc import Iterable, Iterator
 from typing import Literal, Self
 
-from rtbank.band_names import Ranges, groups_for, require_mergeable
-from rtbank.calibration import Calibration, CalibrationLike, as_calibration
+from rtbank.engine.band_names import Ranges, groups_for, require_mergeable
+from rtbank.engine.loading import DEFAULT_PRESET, DesignLike, load, load_for, preset_name
 from rtbank.io.reader import AudioReader
-from rtbank.loading import DEFAULT_PRESET, DesignLike, load, load_for, preset_name
-from rtbank.meter import Meter, check_interval, check_weightings
+from rtbank.metering.calibration import Calibration, CalibrationLike, as_calibration
 from rtbank.metering.correction import Microphones, check_microphones
-from rtbank.metrics import Metric, check_metrics, check_percentiles
-from rtbank.microphone import Microphone
+from rtbank.metering.meter import Meter, check_interval, check_weightings
+from rtbank.metering.metrics import Metric, check_metrics, check_percentiles
+from rtbank.metering.microphone import Microphone
 from rtbank_designs.base import Design
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError

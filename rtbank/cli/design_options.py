@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from rtbank import parsing
 from rtbank.cli import terminal, typed
-from rtbank.loading import load
+from rtbank.engine.loading import load
+from rtbank.text import parsing
 from rtbank_designs.base import Design
 from rtbank_designs.contract import Bits
 from rtbank_designs.support import checks, progress, shortfalls

@@ -3,8 +3,8 @@
 from typing import Any
 
 from rtbank.cli import playback, run_device, terminal
+from rtbank.engine.processor import Processor
 from rtbank.hearing.tuned_canceller import TunedCanceller
-from rtbank.processor import Processor
 from rtbank.view.controls import Controls
 from rtbank.view.feedback_controls import FeedbackControls
 

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from rtbank.band_names import band_labels, plain_hz
 from rtbank.cli import run_device
 from rtbank.cli.reports import rounded, write_csv
+from rtbank.engine.band_names import band_labels, plain_hz
 from rtbank.view.feeds import Feed
 
 _LONGEST_WAIT_S = 0.1  # between checks of the device and of Ctrl-C

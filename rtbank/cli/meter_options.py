@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from rtbank import parsing
 from rtbank.analysis.settings import Settings
+from rtbank.text import parsing
 
 Calibration = Annotated[
     list[str] | None,

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from typer import Option
 
-from rtbank import parsing
 from rtbank.cli import typed
+from rtbank.text import parsing
 
 Bank = Annotated[
     str,

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, BadParameter, Option
 
-from rtbank import parsing
 from rtbank.cli import run_device, terminal, typed
-from rtbank.io import devices
+from rtbank.devices import host
+from rtbank.text import parsing
 from rtbank.view.controls import Controls
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError, DeviceError
 
 if TYPE_CHECKING:
-    from rtbank import live as streams
-    from rtbank.processor import Processor
+    from rtbank.devices import live as streams
+    from rtbank.engine.processor import Processor
 
 
 def _one_or_two(text: str) -> int:
@@ -44,11 +44,11 @@ def check_usage(source: str | None, destination: str | None, live: bool, plot: P
         raise BadParameter("give IN and OUT, or --live, or --plot")
 
 
-def check_ears(processor: "Processor", device: devices.DeviceChoice) -> None:
+def check_ears(processor: "Processor", device: host.DeviceChoice) -> None:
     """Refuse a processor for two ears on a mono output, and say how to choose one."""
     if processor.output_channels == 1:
         return
-    options = devices.routes(device, processor.channels, 1)
+    options = host.routes(device, processor.channels, 1)
     if all(route.sink and route.sink.output_channels == 1 for route in options):
         one_input = "--channels 1 and " * (processor.channels > 1)
         raise DeviceError(

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from rtbank.io.printing import DECIMALS as DECIMALS
-from rtbank.io.printing import Number, Rows, between
-from rtbank.levels import Intervals, Levels
+from rtbank.metering.levels import Intervals, Levels
 from rtbank.text import counted, printable, spreadsheet_safe
+from rtbank.text.printing import DECIMALS as DECIMALS
+from rtbank.text.printing import Number, Rows, between
 from rtbank_designs.support.arrays import Reals
 
 CSV_COLUMNS = (

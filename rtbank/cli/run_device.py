@@ -8,17 +8,16 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any, Protocol
 
-from rtbank import parsing
 from rtbank.cli import startup, terminal
-from rtbank.io import devices
-from rtbank.io.devices import DeviceChoice
-from rtbank.text import counted
+from rtbank.devices import host
+from rtbank.devices.host import DeviceChoice
+from rtbank.text import counted, parsing
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError
 
 if TYPE_CHECKING:
-    from rtbank.live import Live
-    from rtbank.processor import Processor
+    from rtbank.devices.live import Live
+    from rtbank.engine.processor import Processor
 
 DEFAULT_BLOCK_SIZE = 256
 DEFAULT_LATENCY = "low"
@@ -40,7 +39,7 @@ def device_sample_rate(
     device: DeviceChoice, input_channels: int, output_channels: int, preferred: int = 48_000
 ) -> int:
     """`preferred`, or with a note the device's own rate. Make the processor for the result."""
-    rate = devices.usable_sample_rate(device, input_channels, output_channels, preferred)
+    rate = host.usable_sample_rate(device, input_channels, output_channels, preferred)
     if rate != preferred:
         terminal.note(f"the device refuses {preferred} Hz, so it runs at its own {rate} Hz")
     return rate
@@ -62,7 +61,7 @@ def running(
     **live_options: Any,
 ) -> Iterator["Live"]:
     """A started `Live`. Afterwards dropouts are reported with a remedy."""
-    from rtbank.live import Live
+    from rtbank.devices.live import Live
 
     live = Live(processor, device, block_size, latency=_latency(latency), **live_options)
     with startup.native_messages_hidden(), live:
@@ -94,7 +93,7 @@ def watching(live: "Live") -> Iterator[None]:
 @contextmanager
 def _noting_silence(live: "Live") -> Iterator[None]:
     """As soon as it is known; or afterwards, if a screen has taken standard error."""
-    from rtbank.live import SILENCE_S
+    from rtbank.devices.live import SILENCE_S
 
     stderr, noted = sys.stderr, threading.Lock()
 

@@ -8,7 +8,7 @@ from rtbank.io.outputs import PathLike
 from rtbank.io.processing import Written, process_file
 
 if TYPE_CHECKING:
-    from rtbank.processor import Processor
+    from rtbank.engine.processor import Processor
 
 
 def process(

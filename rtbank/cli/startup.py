@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, TextIO
 
-from rtbank.cache import cache_folder
 from rtbank.cli import terminal
+from rtbank.engine.cache import cache_folder
 
 _NO_CACHE = "on every run, until RTBANK_CACHE_DIR names a writable folder"
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import typer
 
-from rtbank import parsing
+from rtbank.text import parsing
 from rtbank_designs.support.errors import ArgumentError
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from rtbank.bank import Bank
 from rtbank.effects.base import Effect
-from rtbank.loading import DesignLike, load
-from rtbank.processor import check_dtype, kernel_module
+from rtbank.engine.bank import Bank
+from rtbank.engine.loading import DesignLike, load
+from rtbank.engine.processor import check_dtype, kernel_module
 from rtbank_designs.base import BankDesign, SubbandDesign
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import DesignError

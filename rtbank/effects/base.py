@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rtbank.effects import messages, values
-from rtbank.processor import Processor
+from rtbank.engine.processor import Processor
 from rtbank_designs.support import checks
 from rtbank_kernels.effects.faults import CompileError
 from rtbank_kernels.effects.function import UserFunction

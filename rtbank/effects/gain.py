@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from rtbank.effects.base import Effect
-from rtbank.hearing.shaping import build_shaper
-from rtbank.loading import DEFAULT_SAMPLE_RATE
+from rtbank.engine.loading import DEFAULT_SAMPLE_RATE
+from rtbank.engine.shaping import build_dynamic_eq
 from rtbank_designs.gains import compression
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
+from rtbank_kernels.dynamics.dynamic_eq import hop_frames
 from rtbank_kernels.effects import gains
-from rtbank_kernels.hearing.shaper import hop_frames
 
 _SAMPLE_RATES = 8_000, 192_000
 _STAGES = 2
@@ -68,8 +68,8 @@ class GainEffect(Effect):
         rule = gains.build_rule(bind, shape, offset_db, self._invalid_values)
         bands = compression.detectors(self.sample_rate)
         flat = compression.fitting(bands, lambda freqs_hz, _: np.zeros(len(freqs_hz)), _STAGES)
-        shaper = build_shaper(bands, self.channels, self.channels, rule, [flat])
-        self._kernel = gains.build(shaper.kernel, self._function, self.channels)
+        dynamic_eq = build_dynamic_eq(bands, self.channels, self.channels, rule, [flat])
+        self._kernel = gains.build(dynamic_eq.kernel, self._function, self.channels)
 
     @property
     def band_count(self) -> int:

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtbank.engine.loading import DEFAULT_SAMPLE_RATE
 from rtbank.hearing import prescriptions
 from rtbank.hearing.audiogram import Audiogram
 from rtbank.hearing.ears import NO_GAIN, EarProcessor, Ears, Fit, of_ear
 from rtbank.hearing.fitting import ROLL_OFF_HZ, EarGains
 from rtbank.hearing.gain_table import GainTable
 from rtbank.hearing.prescriptions import PRESCRIPTIONS, Levels
-from rtbank.loading import DEFAULT_SAMPLE_RATE
 from rtbank_designs.gains import compression, speech
 from rtbank_designs.gains.curves import Curve
 from rtbank_designs.support import checks

@@ -4,11 +4,11 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from rtbank.hearing import sheets, thresholds
+from rtbank.hearing import thresholds
 from rtbank.hearing.readers.notes import Notes
 from rtbank.hearing.readers.points import NO_RESPONSE, RANGE_DB_HL, RANGE_HZ, NoResponse
 from rtbank.hearing.readers.sources import Source
-from rtbank.text import short_hz
+from rtbank.text import sheets, short_hz
 from rtbank_designs.gains.curves import Curve
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError

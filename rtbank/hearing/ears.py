@@ -6,16 +6,17 @@ from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
 
-from rtbank.equalizer import GLIDE_S
+from rtbank.engine.equalizer import GLIDE_S
+from rtbank.engine.processor import MAX_GAIN_DB, Processor
+from rtbank.engine.shaping import build_dynamic_eq
 from rtbank.hearing.audiogram import Audiogram, Thresholds
 from rtbank.hearing.gain_table import GainTable
-from rtbank.hearing.shaping import build_shaper
-from rtbank.processor import MAX_GAIN_DB, Processor
 from rtbank_designs.gains import compression, speech
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import ArgumentError
-from rtbank_kernels.hearing import compressor, ears, limiter, noise, shaper
+from rtbank_kernels.dynamics import dynamic_eq, ears, limiter
+from rtbank_kernels.hearing import compressor, noise
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.handover import Mailbox
 from rtbank_kernels.native.kernel import Kernel
@@ -65,7 +66,7 @@ class EarProcessor(Processor):
         self._ceiling_dbfs = checks.number("ceiling_dbfs", ceiling_dbfs, *CEILING_RANGE_DBFS)
         self._bands = compression.detectors(self.sample_rate)
         self._limited_samples = memory.state(1, np.int64)
-        self._hop_s = shaper.hop_frames(rate) / rate
+        self._hop_s = dynamic_eq.hop_frames(rate) / rate
         self._state = compressor.new_state(len(self.ears), len(self._bands.centers_hz))
 
     def _thresholds(self, audiogram: Audiogram | None) -> list[Thresholds | None]:
@@ -85,16 +86,18 @@ class EarProcessor(Processor):
 
     def _refit(self, fit: Fit) -> None:
         _checked(fit.audiogram)
-        self._shaper.post(self._rule(fit), fit.fittings, note=fit)
+        self._dynamic_eq.post(self._rule(fit), fit.fittings, note=fit)
 
     @property
     def _fitted(self) -> Fit:
-        fit: Fit = self._shaper.note
+        fit: Fit = self._dynamic_eq.note
         return fit
 
     def _build(self, fit: Fit) -> None:
         rate, channels = self.sample_rate, (self.channels, len(self.ears))
-        self._shaper = build_shaper(self._bands, *channels, self._rule(fit), fit.fittings, note=fit)
+        self._dynamic_eq = build_dynamic_eq(
+            self._bands, *channels, self._rule(fit), fit.fittings, note=fit
+        )
         # A 16-bit value, so that rounding to 16 bits or more cannot lift a peak past the ceiling.
         steps = min(math.floor(10 ** (self.ceiling_dbfs / 20) * _STEPS_16_BIT), _STEPS_16_BIT - 1)
         limiters = [
@@ -102,7 +105,7 @@ class EarProcessor(Processor):
         ]
         self._mix = Mailbox(ears.Mix(1.0, 0.0), round(GLIDE_S * rate), note=(0.0, False))
         self._kernel, self._snapshot = ears.build(
-            self._shaper.kernel, limiters, self.channels, self._mix, self._state.readings
+            self._dynamic_eq.kernel, limiters, self.channels, self._mix, self._state.readings
         )
 
     def stream_kernel(self) -> Kernel:

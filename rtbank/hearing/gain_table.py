@@ -5,12 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtbank.hearing import sheets
 from rtbank.hearing.readers import gains
 from rtbank.hearing.readers.gains import RANGE_DB, RANGE_DB_SPL, RANGE_HZ
 from rtbank.hearing.readers.notes import Notes
 from rtbank.hearing.readers.sources import Source
-from rtbank.text import short_hz
+from rtbank.text import sheets, short_hz
 from rtbank_designs.gains.curves import Curve
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals

@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 
+from rtbank.engine.loading import DEFAULT_SAMPLE_RATE
 from rtbank.hearing.audiogram import Audiogram
 from rtbank.hearing.ears import NO_GAIN, EarProcessor, Ears, Fit
 from rtbank.hearing.gain_table import GainTable
-from rtbank.loading import DEFAULT_SAMPLE_RATE
 from rtbank_designs.gains import compression
 from rtbank_designs.gains.curves import Curve, fine_grid_hz
 from rtbank_designs.gains.speech import NORMAL_DB_SPL

@@ -6,17 +6,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from rtbank import parsing
-from rtbank.chain import Chain
-from rtbank.hearing import sheets
+from rtbank.engine.chain import Chain
+from rtbank.engine.processor import Processor
 from rtbank.hearing.aid import MAX_OUTPUT_RANGE_DB_SPL, HearingAid, MaxOutput
 from rtbank.hearing.audiogram import STANDARDS, Audiogram
 from rtbank.hearing.ears import EarProcessor, Ears, of_ear
 from rtbank.hearing.gain_table import GainTable
 from rtbank.hearing.loss import HearingLoss
 from rtbank.hearing.prescriptions import PRESCRIPTIONS, levels_for
-from rtbank.processor import Processor
-from rtbank.text import short_hz
+from rtbank.text import parsing, sheets, short_hz
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError
 

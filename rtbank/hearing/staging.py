@@ -6,12 +6,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtbank.calibration import MAX_DB_SPL
+from rtbank.engine.processor import Processor
 from rtbank.hearing.ears import SAMPLE_RATES, Ears
 from rtbank.hearing.setup import Rig, Setup
 from rtbank.io.processing import Progress, aligned, reported
 from rtbank.io.reader import AudioReader
-from rtbank.processor import Processor
+from rtbank.metering.calibration import MAX_DB_SPL
 from rtbank_designs.support.errors import FileError
 from rtbank_kernels.engine.entry import MAX_SAMPLE
 

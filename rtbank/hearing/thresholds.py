@@ -3,11 +3,11 @@
 import re
 from typing import IO
 
-from rtbank.hearing import sheets
 from rtbank.hearing.readers import apple_health, clarity, noah, points, sources, threshold_table
-from rtbank.hearing.readers.labels import threshold
 from rtbank.hearing.readers.notes import Notes
 from rtbank.hearing.readers.points import NO_RESPONSE_DB_HL, RANGE_DB_HL, RANGE_HZ, Ears
+from rtbank.hearing.readers.table.labels import threshold
+from rtbank.text import sheets
 from rtbank_designs.support.errors import ArgumentError
 
 __all__ = [

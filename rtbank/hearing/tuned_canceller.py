@@ -6,10 +6,10 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
+from rtbank.devices.latency import LEVEL_DBFS, LONGEST_S, NoEchoError, Probe, RoundTrip
+from rtbank.devices.live import Live
+from rtbank.engine.processor import Processor
 from rtbank.hearing.feedback import FeedbackCanceller
-from rtbank.latency import LEVEL_DBFS, LONGEST_S, NoEchoError, Probe, RoundTrip
-from rtbank.live import Live
-from rtbank.processor import Processor
 from rtbank_designs.support.errors import Error
 
 LENGTH_RANGE_MS = (5.0, 250.0)

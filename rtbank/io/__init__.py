@@ -1,1 +1,1 @@
-"""Audio files and audio devices."""
+"""Audio files."""

@@ -17,7 +17,7 @@ from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import ArgumentError
 
 if TYPE_CHECKING:
-    from rtbank.processor import Processor
+    from rtbank.engine.processor import Processor
 
 Progress = Callable[[float | None], None]
 """Told after each block how much is done, from 0 to 1, or None if the length is unknown."""

@@ -1,1 +1,1 @@
-"""The parts that a `Meter` is put together from."""
+"""The sound level meter, its parts, its calibration and its results."""

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from rtbank.microphone import Microphone, MicrophoneLike, as_microphone
+from rtbank.metering.microphone import Microphone, MicrophoneLike, as_microphone
 from rtbank.text import counted
 from rtbank_designs.support.arrays import Complexes, Reals
 from rtbank_designs.support.errors import ArgumentError

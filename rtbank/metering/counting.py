@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtbank.metering.metrics import AVERAGING_S, DETECTORS, HOLD_S
 from rtbank.metering.tally import Quantities, Tally
-from rtbank.metrics import AVERAGING_S, DETECTORS, HOLD_S
 from rtbank_designs.standards import weighting as standard
 from rtbank_designs.support.arrays import Integers, Reals
 from rtbank_designs.support.errors import ArgumentError

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtbank.engine.processor import kernel_module
 from rtbank.metering import tiers
 from rtbank.metering.merges import Merges, Output, Sum
 from rtbank.metering.tiers import Tier
-from rtbank.processor import kernel_module
 from rtbank_designs.base import BankDesign, Design, SubbandDesign
 from rtbank_designs.groups import Groups
 from rtbank_designs.standards.weighting import sections

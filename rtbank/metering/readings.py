@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtbank.metering.metrics import Metrics
 from rtbank.metering.tally import Tally
-from rtbank.metrics import Metrics
 from rtbank_designs.support.arrays import Reals
 
 

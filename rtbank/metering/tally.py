@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from rtbank.levels import Intervals
-from rtbank.metrics import DETECTORS, Metric, Metrics
+from rtbank.metering.levels import Intervals
+from rtbank.metering.metrics import DETECTORS, Metric, Metrics
 from rtbank_designs.support.arrays import Integers, Reals
 from rtbank_kernels.engine.meter.histograms import CLASS_DB, LOWEST_DB
 from rtbank_kernels.engine.meter.tally import AGE, ENERGY, GREATEST, LEVEL, QUIETEST, START

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rtbank import plots
-from rtbank.decay import Decay
+from rtbank.analysis.decay import Decay
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

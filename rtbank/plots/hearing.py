@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rtbank import plots
-from rtbank.equalizer import Equalizer
+from rtbank.engine.equalizer import Equalizer
 from rtbank.hearing.aid import HearingAid
 from rtbank.hearing.audiogram import Audiogram, Thresholds
 from rtbank.hearing.ears import of_ear

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rtbank import plots
-from rtbank.levels import Intervals, Levels
+from rtbank.metering.levels import Intervals, Levels
 from rtbank_designs.support.arrays import Reals
 
 if TYPE_CHECKING:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rtbank.processor import Processor
-from rtbank_kernels.hearing import ears, limiter
+from rtbank.engine.processor import Processor
+from rtbank_kernels.dynamics import ears, limiter
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.handover import Mailbox
 from rtbank_kernels.native.kernel import Kernel

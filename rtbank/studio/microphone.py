@@ -3,10 +3,10 @@
 import time
 from typing import NamedTuple
 
+from rtbank.devices import host
+from rtbank.devices.live import Live
+from rtbank.engine.processor import Processor
 from rtbank.hearing.staging import LIVE_FULL_SCALE_DB_SPL
-from rtbank.io import devices
-from rtbank.live import Live
-from rtbank.processor import Processor
 from rtbank.studio.source import Source
 from rtbank.text import counted, printable
 
@@ -17,7 +17,7 @@ _PATIENCE_S = 0.5
 class DeviceOptions(NamedTuple):
     """How to open the microphone, should it be chosen."""
 
-    device: devices.DeviceChoice = None
+    device: host.DeviceChoice = None
     block_size: int = 256
     full_scale_db_spl: float | None = None
 
@@ -30,8 +30,8 @@ class Microphone(Source):
 
     def __init__(self, options: DeviceOptions) -> None:
         self._options = options
-        self.name = printable(devices.choose(options.device, 1, 2)[0].name)
-        self.sample_rate = devices.usable_sample_rate(options.device, 1, 2)
+        self.name = printable(host.choose(options.device, 1, 2)[0].name)
+        self.sample_rate = host.usable_sample_rate(options.device, 1, 2)
         scale_db_spl = options.full_scale_db_spl
         self.calibrated = scale_db_spl is not None
         self.full_scale_db_spl = LIVE_FULL_SCALE_DB_SPL if scale_db_spl is None else scale_db_spl

@@ -9,14 +9,14 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from rtbank.bank import Bank
-from rtbank.chain import Chain
-from rtbank.equalizer import GLIDE_S
+from rtbank.engine.bank import Bank
+from rtbank.engine.chain import Chain
+from rtbank.engine.equalizer import GLIDE_S
+from rtbank.engine.processor import FADE_S
 from rtbank.hearing import staging
 from rtbank.hearing.setup import Rig, Setup
-from rtbank.meter import Meter
+from rtbank.metering.meter import Meter
 from rtbank.metering.traces import Traces
-from rtbank.processor import FADE_S
 from rtbank.studio.fader import Fader
 from rtbank.studio.settings import EARS, START_VOLUME_DB, Points, Settings, points_of
 from rtbank.studio.source import Source

@@ -7,10 +7,10 @@ from collections.abc import Callable, Generator
 
 import numpy as np
 
+from rtbank.engine.processor import FADE_S, Processor
 from rtbank.hearing import staging
 from rtbank.hearing.ears import SAMPLE_RATES
 from rtbank.io.reader import AudioReader
-from rtbank.processor import FADE_S, Processor
 from rtbank.studio import signals
 from rtbank.studio.source import Source
 from rtbank.text import printable

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtbank.band_names import band_labels
+from rtbank.engine.band_names import band_labels
 from rtbank.hearing.audiogram import STANDARDS, Audiogram
 from rtbank.hearing.gain_table import GainTable
 from rtbank.hearing.prescriptions import PRESCRIPTIONS

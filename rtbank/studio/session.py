@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from rtbank.band_names import require_mergeable
+from rtbank.engine.band_names import require_mergeable
+from rtbank.engine.loading import DEFAULT_PRESET, load_for
 from rtbank.hearing.audiogram import STANDARDS, Audiogram
-from rtbank.loading import DEFAULT_PRESET, load_for
 from rtbank.metering.selection import Selection
 from rtbank.studio import settings as controls
 from rtbank.studio.microphone import DeviceOptions, Microphone

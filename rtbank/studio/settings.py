@@ -4,10 +4,10 @@ from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
+from rtbank.engine.loading import DEFAULT_PRESET
 from rtbank.hearing.aid import MAX_OUTPUT_RANGE_DB_SPL, NOISE_REDUCTION_RANGE_DB
 from rtbank.hearing.audiogram import Audiogram
 from rtbank.hearing.prescriptions import PRESCRIPTIONS, Levels
-from rtbank.loading import DEFAULT_PRESET
 from rtbank_designs.groups import Groups
 from rtbank_designs.standards.weighting import FREQUENCY_WEIGHTINGS, TIME_CONSTANTS_S
 from rtbank_designs.support import checks

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from rtbank.processor import Processor
+from rtbank.engine.processor import Processor
 
 
 class Source(ABC):

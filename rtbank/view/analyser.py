@@ -11,7 +11,7 @@ from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
 from textual.strip import Strip
 
-from rtbank.band_names import require_mergeable
+from rtbank.engine.band_names import require_mergeable
 from rtbank.io.outputs import check_output
 from rtbank.metering.selection import Selection
 from rtbank.metering.traces import Traces, per_design_band

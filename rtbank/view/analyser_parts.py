@@ -10,8 +10,8 @@ from textual.strip import Strip
 from textual.widget import Widget
 from textual.widgets import Static
 
-from rtbank.band_names import band_labels, plain_hz
-from rtbank.meter import Meter, Readings
+from rtbank.engine.band_names import band_labels, plain_hz
+from rtbank.metering.meter import Meter, Readings
 from rtbank.metering.selection import Selection
 from rtbank.metering.traces import Traces
 from rtbank.text import printable

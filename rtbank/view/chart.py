@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from rich.segment import Segment
 from rich.style import Style
 
-from rtbank.band_names import band_labels
+from rtbank.engine.band_names import band_labels
 from rtbank.metering.selection import Selection
 from rtbank.metering.traces import ROW_S, Traces, per_design_band
 from rtbank_designs.base import Design

@@ -3,7 +3,7 @@
 import numpy as np
 from rich.text import Text
 
-from rtbank.equalizer import RANGE_DB, Equalizer
+from rtbank.engine.equalizer import RANGE_DB, Equalizer
 from rtbank.text import short_hz
 from rtbank.view.controls import Key
 from rtbank_designs.support.arrays import Reals

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rtbank.analysis.level_log import LevelLog, Loss
-from rtbank.bank import Bank
-from rtbank.calibration import CLIPPING_AMPLITUDE
+from rtbank.devices.live import Live
+from rtbank.engine.bank import Bank
 from rtbank.io.reader import AudioReader
 from rtbank.io.writer import AudioWriter
-from rtbank.live import Live
-from rtbank.meter import Meter
+from rtbank.metering.calibration import CLIPPING_AMPLITUDE
+from rtbank.metering.meter import Meter
 from rtbank_designs.support.arrays import Reals
 
 

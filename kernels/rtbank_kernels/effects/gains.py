@@ -1,10 +1,10 @@
-"""A user's function as the rule of a `Shaper`."""
+"""A user's function as the rule of a `DynamicEq`."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
+from rtbank_kernels.dynamics.dynamic_eq import LEVELS_DBFS
 from rtbank_kernels.effects.function import FAILED, UserFunction, silence
-from rtbank_kernels.hearing.shaper import LEVELS_DBFS
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, call, pointer_to
 from rtbank_kernels.native.memory import Array
@@ -51,19 +51,19 @@ def _choose(at: Pointer[_Rule], heard: Samples, gains_db: Samples, channels: int
 
 
 class _Muted(NamedTuple):
-    shaper: Kernel
+    dynamic_eq: Kernel
     function: UserFunction
     channels: int
 
 
-def build(shaper: Kernel, function: UserFunction, channels: int) -> Kernel:
-    """`shaper`, but silent once `function` has failed."""
-    return Kernel(_run, _Muted(shaper, function, channels))
+def build(dynamic_eq: Kernel, function: UserFunction, channels: int) -> Kernel:
+    """`dynamic_eq`, but silent once `function` has failed."""
+    return Kernel(_run, _Muted(dynamic_eq, function, channels))
 
 
 def _run(at: Pointer[_Muted], source: Samples, sink: Samples, frames: int) -> int:
     effect = at[0]
-    call(effect.shaper, source, sink, frames)
+    call(effect.dynamic_eq, source, sink, frames)
     if call(effect.function, source, sink, 0) == FAILED:
         silence(sink, frames * effect.channels)
     return frames

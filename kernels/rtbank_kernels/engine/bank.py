@@ -23,7 +23,7 @@ from rtbank_kernels.native.memory import Array
 _TAP_BYTES = 16_384  # rows of taps should stay in the first-level cache beside the coefficients
 
 
-class Feeder(NamedTuple):
+class Deinterleaver(NamedTuple):
     """Each channel's family kernel, fed a chunk at a time."""
 
     kernels: list[Kernel]
@@ -37,36 +37,38 @@ class Feeder(NamedTuple):
 class Splitting(NamedTuple):
     """The arguments of `split`."""
 
-    feeder: Feeder
+    deinterleaver: Deinterleaver
     mix: Mix
 
 
 class Summing(NamedTuple):
     """The arguments of `sum_bands`."""
 
-    feeder: Feeder
+    deinterleaver: Deinterleaver
     mixes: Mailbox[Mix]
 
 
-def build_feeder(channels: list[Taps], most_frames: int = 32) -> Feeder:
-    """A feeder over one `Taps` for each channel."""
+def build_deinterleaver(channels: list[Taps], most_frames: int = 32) -> Deinterleaver:
+    """A deinterleaver over one `Taps` for each channel."""
     row_bytes = channels[0].width * channels[0].kernel.sink.itemsize
     frames = _chunk_frames(min(most_frames, _TAP_BYTES // row_bytes))
     rows = mixer.tap_rows(channels[0], frames)
     kernels = [taps.kernel for taps in channels]
     samples = memory.scratch(frames, kernels[0].source)
-    return Feeder(kernels, samples, rows, memory.state(1, np.int64))
+    return Deinterleaver(kernels, samples, rows, memory.state(1, np.int64))
 
 
-def fused(feeder: Feeder, channels: list[Taps], weights: Array, stride: int) -> Feeder:
-    """`feeder` with the family's `Taps.fused` for these weights, if it has one."""
+def fused(
+    deinterleaver: Deinterleaver, channels: list[Taps], weights: Array, stride: int
+) -> Deinterleaver:
+    """`deinterleaver` with the family's `Taps.fused` for these weights, if it has one."""
     kernels = []
     for taps in channels:
         if not (kernel := taps.fused and taps.fused(weights, stride)):
-            return feeder
+            return deinterleaver
         kernels.append(kernel)
-    samples = memory.scratch(MAX_FRAMES, feeder.samples.dtype)
-    return Feeder(kernels, samples, feeder.rows[:0], feeder.position)
+    samples = memory.scratch(MAX_FRAMES, deinterleaver.samples.dtype)
+    return Deinterleaver(kernels, samples, deinterleaver.rows[:0], deinterleaver.position)
 
 
 def _chunk_frames(most_frames: int) -> int:
@@ -74,27 +76,29 @@ def _chunk_frames(most_frames: int) -> int:
 
 
 @inline
-def gather(feeder: Feeder, source: Samples, channel: int, start: int, frames: int) -> int:
-    """Copy a channel's next chunk to `feeder.samples` and return its length.
+def gather(
+    deinterleaver: Deinterleaver, source: Samples, channel: int, start: int, frames: int
+) -> int:
+    """Copy a channel's next chunk to `deinterleaver.samples` and return its length.
 
     Chunks end on multiples of their size in the stream, which keeps tiled kernels in step.
     """
-    size, channels = len(feeder.samples), len(feeder.kernels)
-    count = min(size - ((feeder.position[0] + start) & (size - 1)), frames - start)
+    size, channels = len(deinterleaver.samples), len(deinterleaver.kernels)
+    count = min(size - ((deinterleaver.position[0] + start) & (size - 1)), frames - start)
     for frame in range(count):
         # Apart, the case of one channel is a copy by vectors.
         at = start + frame if channels == 1 else (start + frame) * channels + channel
-        feeder.samples[frame] = source[at]
+        deinterleaver.samples[frame] = source[at]
     return int(count)
 
 
 @inline
-def run_taps(feeder: Feeder, channel: int, count: int) -> None:
-    """Turn `feeder.samples` into `feeder.rows`."""
+def run_taps(deinterleaver: Deinterleaver, channel: int, count: int) -> None:
+    """Turn `deinterleaver.samples` into `deinterleaver.rows`."""
     call(
-        feeder.kernels[channel],
-        feeder.samples,
-        pointer_to(feeder.rows, feeder.rows.shape[1]),
+        deinterleaver.kernels[channel],
+        deinterleaver.samples,
+        pointer_to(deinterleaver.rows, deinterleaver.rows.shape[1]),
         count,
     )
 
@@ -111,36 +115,36 @@ def _mix_into(mix: Mix, rows: Array, count: int, out: Samples, stride: int) -> N
 
 def split(at: Pointer[Splitting], source: Samples, sink: Samples, frames: int) -> int:
     """Write (frames, channels, bands)."""
-    feeder, mix = at[0]
-    channels, bands = len(feeder.kernels), mix.band_count
+    deinterleaver, mix = at[0]
+    channels, bands = len(deinterleaver.kernels), mix.band_count
     for channel in range(channels):
         start = 0
         while start < frames:
-            count = gather(feeder, source, channel, start, frames)
+            count = gather(deinterleaver, source, channel, start, frames)
             out = pointer_to(sink, (start * channels + channel) * bands)
-            if len(feeder.rows):
-                run_taps(feeder, channel, count)
-                _mix_into(mix, feeder.rows, count, out, channels * bands)
+            if len(deinterleaver.rows):
+                run_taps(deinterleaver, channel, count)
+                _mix_into(mix, deinterleaver.rows, count, out, channels * bands)
             else:
-                call(feeder.kernels[channel], feeder.samples, out, count)
+                call(deinterleaver.kernels[channel], deinterleaver.samples, out, count)
             start += count
-    feeder.position[0] += frames
+    deinterleaver.position[0] += frames
     return frames
 
 
 def sum_bands(at: Pointer[Summing], source: Samples, sink: Samples, frames: int) -> int:
     """Write (frames, channels) from a mix of one band, fading from the mix before."""
-    feeder, mixes = at[0]
+    deinterleaver, mixes = at[0]
     handover.receive(mixes)
     new, old = handover.current(mixes), handover.previous(mixes)
-    channels, fading = len(feeder.kernels), handover.fading(mixes)
+    channels, fading = len(deinterleaver.kernels), handover.fading(mixes)
     for channel in range(channels):
         start = 0
         while start < frames:
-            count = gather(feeder, source, channel, start, frames)
-            run_taps(feeder, channel, count)
+            count = gather(deinterleaver, source, channel, start, frames)
+            run_taps(deinterleaver, channel, count)
             for index in range(1 + fading):
-                mixer.apply(old if index else new, feeder.rows, count)
+                mixer.apply(old if index else new, deinterleaver.rows, count)
             for frame in range(count):
                 value = np.float64(new.bands[frame, 0])
                 if fading:
@@ -149,5 +153,5 @@ def sum_bands(at: Pointer[Summing], source: Samples, sink: Samples, frames: int)
                 sink[(start + frame) * channels + channel] = value
             start += count
     handover.advance_fade(mixes, frames)
-    feeder.position[0] += frames
+    deinterleaver.position[0] += frames
     return frames

@@ -1,4 +1,4 @@
-"""The gain rule of a multi-band compressor, for a `Shaper`. For each ear and band, in dB:
+"""The gain rule of a multi-band compressor, for a `DynamicEq`. For each ear and band, in dB:
 
     heard = the louder ear's, if they are linked
     level += share · (heard - level), with one share for a rise and one for a fall
@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtbank_kernels.dynamics.arithmetic import limit_slope
+from rtbank_kernels.dynamics.dynamic_eq import POWER_SCALE, POWERS
 from rtbank_kernels.hearing import cap, noise, talker
-from rtbank_kernels.hearing.arithmetic import limit_slope
-from rtbank_kernels.hearing.shaper import POWER_SCALE, POWERS
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.compiler import inline
 from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, pointer_to

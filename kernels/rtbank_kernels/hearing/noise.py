@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbank_kernels.hearing.arithmetic import decibels
+from rtbank_kernels.dynamics.arithmetic import decibels
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.compiler import inline
 from rtbank_kernels.native.kernel import Samples

@@ -5,14 +5,14 @@ from typing import Annotated, Any, Literal
 
 from typer import BadParameter, Option
 
-from rtbank import parsing, plots
-from rtbank.calibration import full_scale_db_spl
+from rtbank import plots
 from rtbank.cli import options, playback, run_device, run_file, terminal, typed
+from rtbank.engine.loading import DEFAULT_SAMPLE_RATE
 from rtbank.io.encoders import choose_format
 from rtbank.io.outputs import check_output
 from rtbank.io.pipes import rereadable
-from rtbank.loading import DEFAULT_SAMPLE_RATE
-from rtbank.text import counted, printable
+from rtbank.metering.calibration import full_scale_db_spl
+from rtbank.text import counted, parsing, printable
 from rtbank_designs.support import checks
 
 _FADE_IN_S = 2.0

@@ -9,15 +9,16 @@ from typing import Annotated, Literal
 
 import typer
 
-from rtbank import batch, parsing, plots
-from rtbank.analysis import MAX_INTERVAL_S, MIN_INTERVAL_S, Meters, Settings
+from rtbank import plots
+from rtbank.analysis import MAX_INTERVAL_S, MIN_INTERVAL_S, Meters, Settings, batch
 from rtbank.analysis.settings import core_count
 from rtbank.cli import meter_options, options, terminal, typed
 from rtbank.cli.reports import Report
+from rtbank.engine.loading import DEFAULT_PRESET
 from rtbank.io.reader import STANDARD_INPUT
-from rtbank.levels import Levels
-from rtbank.loading import DEFAULT_PRESET
+from rtbank.metering.levels import Levels
 from rtbank.plots.levels import plot_levels
+from rtbank.text import parsing
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError
 

@@ -5,11 +5,10 @@ from typing import Annotated
 
 import typer
 
-from rtbank import parsing
-from rtbank.calibration import MAX_DB_SPL, Calibration
 from rtbank.cli import options, terminal, typed
 from rtbank.io.outputs import check_output
-from rtbank.text import printable
+from rtbank.metering.calibration import MAX_DB_SPL, Calibration
+from rtbank.text import parsing, printable
 from rtbank_designs.support import checks
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import typer
 
 from rtbank import plots
+from rtbank.analysis.decay import Decay, decay_file
 from rtbank.cli import options, terminal, typed
 from rtbank.cli.reports import rounded, write_csv
-from rtbank.decay import Decay, decay_file
 from rtbank.text import printable, spreadsheet_safe
 
 _FIGURES = "edt_s", "t20_s", "t30_s", "range_db"

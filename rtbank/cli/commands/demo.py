@@ -10,8 +10,8 @@ from rtbank import plots
 from rtbank.analysis import Settings, measure
 from rtbank.cli import options, terminal
 from rtbank.cli.reports import Report, can_draw
-from rtbank.levels import Levels
-from rtbank.loading import DEFAULT_PRESET, load
+from rtbank.engine.loading import DEFAULT_PRESET, load
+from rtbank.metering.levels import Levels
 from rtbank.metering.selection import Selection
 from rtbank.metering.traces import ROW_S, Traces
 from rtbank.plots.levels import plot_levels

@@ -14,12 +14,11 @@ from typing import Annotated, Any, Literal
 import typer
 
 import rtbank
-from rtbank import parsing
 from rtbank.cli import typed
 from rtbank.cli.design_options import explaining, showing_progress
 from rtbank.cli.options import Force
 from rtbank.io.outputs import check_output
-from rtbank.text import counted, printable
+from rtbank.text import counted, parsing, printable
 from rtbank_designs import registry
 from rtbank_designs.base import Design
 from rtbank_designs.storage import MAX_FILE_BYTES

@@ -1,7 +1,7 @@
 """`rtbank devices`."""
 
 from rtbank.cli import terminal
-from rtbank.io.devices import list_devices
+from rtbank.devices.host import list_devices
 from rtbank.text import printable
 from rtbank_designs.support.errors import DeviceError
 

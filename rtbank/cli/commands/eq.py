@@ -8,12 +8,12 @@ from typer import BadParameter, Option
 import rtbank
 from rtbank import plots
 from rtbank.cli import options, playback, run_device, run_file, terminal
-from rtbank.hearing import sheets
-from rtbank.loading import DEFAULT_SAMPLE_RATE
+from rtbank.engine.loading import DEFAULT_SAMPLE_RATE
+from rtbank.text import sheets
 from rtbank_designs.gains.curves import Curve
 
 if TYPE_CHECKING:
-    from rtbank.equalizer import Equalizer
+    from rtbank.engine.equalizer import Equalizer
 
 _FADE_IN_S = 0.5
 _TOLERANCE_DB = 1.0
@@ -84,7 +84,7 @@ def command(
 
 
 def _parse(texts: list[str]) -> Curve:
-    from rtbank.equalizer import RANGE_DB
+    from rtbank.engine.equalizer import RANGE_DB
 
     return sheets.typed_curve("--gain", texts, RANGE_DB, "1k=-6")
 

@@ -4,8 +4,8 @@ import json
 from dataclasses import asdict
 from typing import Annotated, Literal
 
-from rtbank import parsing
 from rtbank.cli import options, run_device, typed
+from rtbank.text import parsing
 from rtbank_designs.support import checks
 
 
@@ -26,7 +26,7 @@ def command(
     The microphone must hear the output: use a loudspeaker, hold an earpiece to the microphone, or
     connect the two with a cable. Sound in air adds 2.9 ms for each metre.
     """
-    from rtbank.latency import LEVEL_RANGE_DBFS, Probe
+    from rtbank.devices.latency import LEVEL_RANGE_DBFS, Probe
 
     checks.number("--level", level_dbfs, *LEVEL_RANGE_DBFS)
     choice = run_device.device_choice(device, output_device)

@@ -12,20 +12,20 @@ import typer
 
 from rtbank.analysis import MAX_INTERVAL_S, MIN_INTERVAL_S, Settings
 from rtbank.analysis.level_log import LevelLog
-from rtbank.bank import Bank
-from rtbank.chain import Chain
 from rtbank.cli import meter_options, options, run_device, terminal, typed
 from rtbank.cli.live_log import log_levels
-from rtbank.io import devices
+from rtbank.devices import host
+from rtbank.devices.live import Live
+from rtbank.engine.bank import Bank
+from rtbank.engine.chain import Chain
+from rtbank.engine.loading import DEFAULT_PRESET, DEFAULT_SAMPLE_RATE
+from rtbank.engine.processor import MAX_CHANNELS, Processor
 from rtbank.io.encoders import choose_format
 from rtbank.io.outputs import check_output
 from rtbank.io.processing import faults
 from rtbank.io.reader import STANDARD_INPUT, AudioReader
 from rtbank.io.writer import writing
-from rtbank.live import Live
-from rtbank.loading import DEFAULT_PRESET, DEFAULT_SAMPLE_RATE
-from rtbank.meter import Meter
-from rtbank.processor import MAX_CHANNELS, Processor
+from rtbank.metering.meter import Meter
 from rtbank.text import counted
 from rtbank.view.feeds import DeviceFeed, Feed, FileFeed
 from rtbank_designs.base import BankDesign, Design
@@ -204,7 +204,7 @@ def _open_file(
 def _open_device(
     stack: ExitStack,
     settings: Settings,
-    device: devices.DeviceChoice,
+    device: host.DeviceChoice,
     channels: int,
     with_output: bool,
     block_size: int,

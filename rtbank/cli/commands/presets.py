@@ -1,7 +1,7 @@
 """`rtbank presets`."""
 
 from rtbank.cli import terminal
-from rtbank.loading import DEFAULT_PRESET, load
+from rtbank.engine.loading import DEFAULT_PRESET, load
 from rtbank_designs.presets import catalogue
 
 

@@ -7,11 +7,10 @@ from typing import Annotated
 
 import typer
 
-from rtbank import parsing
+from rtbank.analysis.splitting import split_file
 from rtbank.cli import options, terminal
-from rtbank.loading import DEFAULT_PRESET
-from rtbank.splitting import split_file
-from rtbank.text import printable
+from rtbank.engine.loading import DEFAULT_PRESET
+from rtbank.text import parsing, printable
 
 _OPEN_FILES = 10_240  # the most that macOS grants; it starts a process with 256
 

@@ -8,13 +8,13 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from rtbank import parsing
-from rtbank.band_names import require_mergeable
-from rtbank.calibration import full_scale_db_spl
 from rtbank.cli import options, run_device, startup, terminal, typed
+from rtbank.engine.band_names import require_mergeable
+from rtbank.engine.loading import DEFAULT_PRESET, load, preset_name, presets
 from rtbank.io.pipes import rereadable
 from rtbank.io.reader import STANDARD_INPUT
-from rtbank.loading import DEFAULT_PRESET, load, preset_name, presets
+from rtbank.metering.calibration import full_scale_db_spl
+from rtbank.text import parsing
 from rtbank_designs.base import BankDesign
 from rtbank_designs.support import checks
 

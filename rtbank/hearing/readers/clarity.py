@@ -4,9 +4,9 @@ import json
 import re
 from typing import Any
 
-from rtbank.hearing import sheets
-from rtbank.hearing.readers.labels import threshold
 from rtbank.hearing.readers.points import Ears, chosen_listener
+from rtbank.hearing.readers.table.labels import threshold
+from rtbank.text import sheets
 from rtbank_designs.support.errors import ArgumentError
 
 

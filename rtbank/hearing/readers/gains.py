@@ -1,10 +1,10 @@
 """Reads gains by input level and frequency from a table."""
 
-from rtbank.hearing.readers import entries
-from rtbank.hearing.readers.entries import Entry, Subject
-from rtbank.hearing.readers.labels import Label, value
 from rtbank.hearing.readers.notes import Notes
-from rtbank.hearing.readers.vocabulary import KEYS
+from rtbank.hearing.readers.table import entries
+from rtbank.hearing.readers.table.entries import Entry, Subject
+from rtbank.hearing.readers.table.labels import Label, value
+from rtbank.hearing.readers.table.vocabulary import KEYS
 from rtbank_designs.support.errors import ArgumentError
 
 RANGE_DB_SPL = (0.0, 160.0)

@@ -2,7 +2,7 @@
 
 import reprlib
 
-from rtbank.hearing.sheets import Cell
+from rtbank.text.sheets import Cell
 
 MAX_NOTES = 20
 _MAX_EXAMPLES = 6

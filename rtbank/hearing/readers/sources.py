@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator
 from typing import IO, NamedTuple
 
-from rtbank.hearing import sheets
+from rtbank.text import sheets
 from rtbank_designs.support.errors import ArgumentError
 
 MAX_XML_BYTES = 20_000_000_000

@@ -1,13 +1,14 @@
 """Reads an audiogram from a table."""
 
-from rtbank.hearing import sheets
-from rtbank.hearing.readers import entries, points
-from rtbank.hearing.readers.entries import Entry, Subject
-from rtbank.hearing.readers.labels import value
+from rtbank.hearing.readers import points
 from rtbank.hearing.readers.notes import Notes
 from rtbank.hearing.readers.points import NO_RESPONSE, RANGE_DB_HL, RANGE_HZ, Ears, Point
-from rtbank.hearing.readers.vocabulary import EARS
-from rtbank.hearing.sheets import Cell
+from rtbank.hearing.readers.table import entries
+from rtbank.hearing.readers.table.entries import Entry, Subject
+from rtbank.hearing.readers.table.labels import value
+from rtbank.hearing.readers.table.vocabulary import EARS
+from rtbank.text import sheets
+from rtbank.text.sheets import Cell
 from rtbank_designs.support.errors import ArgumentError
 
 _SUBJECT = Subject(

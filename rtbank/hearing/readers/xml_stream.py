@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from rtbank.hearing import sheets
 from rtbank.hearing.readers.notes import Notes
+from rtbank.text import sheets
 from rtbank_designs.support.errors import ArgumentError
 
 MAX_HELD_CHARACTERS = 2_000_000

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import rtbank
-from rtbank import parsing
 from rtbank.cli import COMMANDS
+from rtbank.text import parsing
 from tests.support.commands import Outcome, command_line, run, succeed
 from tests.support.files import names_in, piped, wav_bytes, write
 from tests.support.signals import noise

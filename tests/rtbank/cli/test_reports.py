@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import rtbank
-from rtbank.io.printing import Rows
 from rtbank.plots.levels import plot_levels
+from rtbank.text.printing import Rows
 from tests.support.commands import run, succeed
 from tests.support.files import write
 from tests.support.signals import noise, sine

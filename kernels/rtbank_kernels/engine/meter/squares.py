@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtbank_kernels.engine import bank, mixer
-from rtbank_kernels.engine.bank import Feeder
+from rtbank_kernels.engine.bank import Deinterleaver
 from rtbank_kernels.engine.mixer import TILE, Mix
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.compiler import inline
@@ -22,7 +22,7 @@ from rtbank_kernels.native.vector import Vector, fma, lane, load, registers, spl
 
 
 class _Arguments(NamedTuple):
-    feeder: Feeder
+    deinterleaver: Deinterleaver
     channel: int
     mix: Mix
     stride: int
@@ -41,13 +41,16 @@ def build(
     own = [offer for t in channels if t.squared and (offer := t.squared(weights, stride, shift))]
     if own and not fade_frames:
         return [kernel for kernel, _ in own], own[0][1]
-    feeder, mix = bank.build_feeder(channels, 128), mixer.plan(channels[0], weights, 0)
+    deinterleaver, mix = (
+        bank.build_deinterleaver(channels, 128),
+        mixer.plan(channels[0], weights, 0),
+    )
     dtype, fade_left = channels[0].kernel.sink, memory.state(len(channels), np.int64)
     fade_left[:] = fade_frames
     return [
         Kernel(
             _square,
-            _Arguments(feeder, channel, mix, stride, shift, fade_frames, fade_left),
+            _Arguments(deinterleaver, channel, mix, stride, shift, fade_frames, fade_left),
             dtype,
             dtype,
         )
@@ -86,20 +89,20 @@ def _add_squares(mix: Mix, rows: Array, tile: int, count: int, sink: Samples, la
 
 
 def _square(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int) -> int:
-    feeder, channel, mix, stride, shift, fade_frames, fade_left = at[0]
-    for start in range(0, frames, len(feeder.samples)):
-        count = min(len(feeder.samples), frames - start)
+    deinterleaver, channel, mix, stride, shift, fade_frames, fade_left = at[0]
+    for start in range(0, frames, len(deinterleaver.samples)):
+        count = min(len(deinterleaver.samples), frames - start)
         for frame in range(count):
-            feeder.samples[frame] = source[start + frame]
+            deinterleaver.samples[frame] = source[start + frame]
         for frame in range(min(count, fade_left[channel])):
             done = 1 - fade_left[channel] / fade_frames
-            feeder.samples[frame] *= done * done * (3 - 2 * done)
+            deinterleaver.samples[frame] *= done * done * (3 - 2 * done)
             fade_left[channel] -= 1
-        bank.run_taps(feeder, channel, count)
+        bank.run_taps(deinterleaver, channel, count)
         for tile in range(0, count, TILE):
             early = (start + tile >> shift) * stride
             late = (min(start + tile + LEAST_ROW_FRAMES, frames - 1) >> shift) * stride
             _add_squares(
-                mix, feeder.rows, tile, count - tile, pointer_to(sink, early), late - early
+                mix, deinterleaver.rows, tile, count - tile, pointer_to(sink, early), late - early
             )
     return frames

@@ -76,7 +76,7 @@ def test_dropouts_come_with_a_remedy_and_buffering_is_the_users(monkeypatch, cap
         def __exit__(self, *exception):
             pass
 
-    monkeypatch.setattr("rtbank.live.Live", Troubled)
+    monkeypatch.setattr("rtbank.devices.live.Live", Troubled)
     with streaming.running(None, None, 512, "40ms"):
         pass
     said = capsys.readouterr().err

@@ -1,0 +1,1 @@
+"""Gain that follows the level: a dynamic equaliser and a limiter."""

@@ -1,0 +1,1 @@
+"""Audio devices: choosing one, running a processor on it, and keeping its stream going."""

@@ -1,0 +1,1 @@
+"""Processors: what they all share, banks, equalisers, and the blocks that join them."""

@@ -1,0 +1,300 @@
+"""A sound level meter: band levels, broadband metrics, and their log over intervals."""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from rtbank.engine.bands import BandProcessor, GroupsLike
+from rtbank.engine.loading import DEFAULT_PRESET, DesignLike
+from rtbank.metering.correction import Microphones, correctors
+from rtbank.metering.counting import Counter, Counts
+from rtbank.metering.filters import Filters
+from rtbank.metering.levels import Intervals
+from rtbank.metering.metrics import check_metrics, check_percentiles
+from rtbank.metering.readings import Readable
+from rtbank.metering.readings import Readings as Readings
+from rtbank.metering.tally import FLOOR_DBFS as FLOOR_DBFS
+from rtbank.metering.tally import Quantities, Tally
+from rtbank_designs.groups import Groups, check_groups
+from rtbank_designs.standards.weighting import FREQUENCY_WEIGHTINGS, TIME_CONSTANTS_S
+from rtbank_designs.support import checks
+from rtbank_designs.support.arrays import Integers, Reals
+from rtbank_designs.support.errors import ArgumentError
+from rtbank_kernels.engine.entry import Entry
+from rtbank_kernels.engine.meter import run
+from rtbank_kernels.engine.meter.bands import Bands
+from rtbank_kernels.engine.meter.tally import INTERVAL, WHOLE
+from rtbank_kernels.native import memory
+from rtbank_kernels.native.handover import Mailbox
+from rtbank_kernels.native.kernel import MAX_FRAMES, Kernel
+
+MIN_INTERVAL_S = 0.01
+MAX_INTERVAL_S = 1e6
+
+_SINGLE = np.dtype(np.float32)
+
+
+class _Choice(NamedTuple):
+    """A meter's settings, which change together or not at all."""
+
+    groups: Groups
+    weighting: str
+    time_weighting: str
+    bands: Bands
+    band_columns: Integers
+    interval_s: float | None
+
+
+class _Note(NamedTuple):
+    choice: _Choice
+    counts: Counts
+
+
+class Meter(Readable, BandProcessor):
+    """Measures each band's level. It only listens: in a `Chain` the audio passes on.
+
+    Parameters
+    ----------
+    design
+        A design, a preset's name (at 48 kHz) or the path of a saved design.
+    weighting
+        "A", "C" or "Z" (none), applied before the bands and to the total.
+    time_weighting
+        "fast" (0.125 s) or "slow" (1 s), for `levels_db` and `max_db`.
+    channels
+        Channels of input.
+    dtype
+        The precision of the filters. In float32 low bands run at lower rates, where the design
+        allows. Sums over time are float64 either way.
+    full_scale_db_spl
+        The sound pressure level of a signal with RMS 1.0, or one for each channel. Without it,
+        levels are in dBFS.
+    metrics
+        Broadband quantities for `metrics`, such as "LAeq", "LCpeak" and "LAF90", or "usual".
+        Each has its own weightings, whatever those of the bands.
+    percentiles
+        Percentages for `percentiles_db`.
+    microphone
+        A correction file or a `Microphone`, or one for each channel. All levels are corrected.
+    interval_s
+        Also keep the levels of each stretch this long, for `read_intervals`.
+    """
+
+    def __init__(
+        self,
+        design: DesignLike = DEFAULT_PRESET,
+        weighting: str = "Z",
+        time_weighting: str = "fast",
+        *,
+        channels: int = 1,
+        dtype: DTypeLike = "float32",
+        full_scale_db_spl: float | Sequence[float] | Reals | None = None,
+        metrics: Iterable[str] | str | None = None,
+        percentiles: Iterable[float] | None = None,
+        microphone: Microphones = None,
+        interval_s: float | None = None,
+    ) -> None:
+        super().__init__(design, dtype, channels)
+        self.full_scale_db_spl = _check_full_scale(full_scale_db_spl, self.channels)
+        weighting, time_weighting = check_weightings(weighting, time_weighting)
+        quantities = Quantities(check_metrics(metrics), check_percentiles(percentiles))
+        interval_s = check_interval(interval_s)
+        position = memory.state(1, np.int64)
+        self._filters = Filters(self.design, self.dtype, self.channels, position)
+        own = correctors(microphone, self.sample_rate, self.channels, self.dtype)
+        counts = bool(quantities.ranked or quantities.percentiles)
+        self._input = run.build_input(
+            self.channels, self._filters.chunk_shift, position, own, self.dtype, counts
+        )
+        self._counter = Counter(quantities, self.sample_rate, self._input)
+        groups = check_groups(None, self.design.band_count)
+        bands = self._filters.bands(groups, self._filters.weightings(weighting))
+        note = self._note_for(_Choice(groups, weighting, time_weighting, *bands, interval_s), None)
+        self._mailbox = Mailbox(note.counts.settings, note=note)
+        kernel = run.build(self._input, self._mailbox)
+        frames = MAX_FRAMES << max(4 - self.channels.bit_length(), 0)  # it publishes once for each
+        self._double_entry, self._single_entry = (
+            Entry(kernel, self.channels, 0, self._invalid_samples, source, frames)
+            for source in (np.float64, np.float32)
+        )
+        self._entry = self._double_entry
+        self._has_queued = bool(interval_s)  # at any time; it spares other meters a look-up
+
+    @property
+    def makes_audio(self) -> bool:
+        return False
+
+    @property
+    def groups(self) -> Groups:
+        return self._choice.groups
+
+    @property
+    def weighting(self) -> str:
+        """The frequency weighting in use."""
+        return self._choice.weighting
+
+    @property
+    def time_weighting(self) -> str:
+        """The time weighting in use."""
+        return self._choice.time_weighting
+
+    @property
+    def unit(self) -> str:
+        """The unit of all levels: "dBFS" or "dB SPL"."""
+        return "dBFS" if self.full_scale_db_spl is None else "dB SPL"
+
+    @property
+    def band_rates(self) -> Reals:
+        """The rate in Hz at which each of the design's bands is metered."""
+        tiers = self._filters.tiers
+        return np.array([self.sample_rate / 2**tier.halvings for tier in tiers for _ in tier.bands])
+
+    def read_intervals(self, *, unfinished: bool = False) -> Intervals:
+        """The intervals that have ended since the last call, with times from the last restart.
+
+        Live, call it at least every few seconds: while the queue is full, an interval runs on.
+        `unfinished` adds the one that is still open, which suits a stream that has stopped.
+        """
+        return Intervals.joined([rows.intervals() for rows in self.interval_tallies(unfinished)])
+
+    def process(self, x: ArrayLike) -> None:  # type: ignore[override]
+        """Measure `(frames,)` or `(frames, channels)`."""
+        if getattr(x, "dtype", None) is _SINGLE:
+            entry, samples = self._single_entry, self._check_audio(x, _SINGLE)
+        else:
+            entry, samples = self._double_entry, self._check_audio(x)
+        if not self._has_queued:
+            self._run(entry, samples, None)
+            return
+        step = self._note.counts.queue_frames
+        for start in range(0, len(samples) or 1, step):
+            self._run(entry, samples[start : start + step], None)
+            with self._control:
+                self._note.counts.rows.shelve()
+
+    def merge(self, groups: GroupsLike) -> None:
+        """As `Bank.merge`. A band that was there before keeps its readings; a new one starts.
+
+        Intervals start again.
+        """
+        checked = check_groups(groups, self.design.band_count)
+        with self._control:
+            choice = self._choice
+            bands, columns = self._filters.bands(checked, choice.bands.weightings)
+            before = {group: band for band, group in enumerate(choice.groups)}
+            tally = self.tally().of_bands([before.get(group) for group in checked])
+            self._choose(choice._replace(groups=checked, bands=bands, band_columns=columns), tally)
+
+    def set_weighting(
+        self, weighting: str | None = None, time_weighting: str | None = None
+    ) -> None:
+        """Change either weighting of the bands. If that is a change, it is also a `restart`."""
+        with self._control:
+            choice = self._choice
+            weighting, time_weighting = check_weightings(
+                choice.weighting if weighting is None else weighting,
+                choice.time_weighting if time_weighting is None else time_weighting,
+            )
+            if weighting != choice.weighting:
+                bands = choice.bands._replace(weightings=self._filters.weightings(weighting))
+                choice = choice._replace(weighting=weighting, bands=bands)
+            elif time_weighting == choice.time_weighting:
+                return
+            self._choose(choice._replace(time_weighting=time_weighting), self.tally().restarted())
+
+    def restart(self) -> None:
+        """Start Leq, maxima, metrics and intervals again. Filters and current levels go on."""
+        with self._control:
+            self._choose(self._choice, self.tally().restarted())
+
+    def set_interval(self, interval_s: float | None, first_interval: int = 0) -> None:
+        """`restart` with intervals this long. Their ends are rounded as after so many others."""
+        first_interval = checks.integer("first_interval", first_interval, 0, 1 << 40)
+        with self._control:
+            choice = self._choice._replace(interval_s=check_interval(interval_s))
+            self._has_queued |= bool(interval_s)
+            self._choose(choice, self.tally().restarted(), first_interval)
+
+    def set_input(self, offsets: ArrayLike, clip_level: float) -> None:
+        """Take a DC offset from each channel until the next reset, and say where samples clip."""
+        self._input.offsets[:], self._input.clip_level[0] = offsets, clip_level
+
+    def tally(self) -> Tally:
+        return self._span(WHOLE)
+
+    def interval_tallies(self, unfinished: bool = False) -> list[Tally]:
+        """The same for what `read_intervals` gives, in runs that may be empty."""
+        with self._control:
+            if not self._choice.interval_s:
+                raise ArgumentError("this Meter keeps no intervals. Make it with interval_s=")
+            counts = self._note.counts
+            values = counts.rows.pop().reshape(-1, *counts.settings.tally.shape[1:])
+            runs = [self._tally_of(values[..., counts.columns], None)]
+            if unfinished and (last := self._span(INTERVAL)).frames:
+                runs.append(dataclasses.replace(last, values=last.values[None]))
+            return runs
+
+    def stream_kernel(self) -> Kernel:
+        return self.entry().kernel
+
+    @property
+    def _note(self) -> _Note:
+        note: _Note = self._mailbox.note
+        return note
+
+    @property
+    def _choice(self) -> _Choice:
+        return self._note.choice
+
+    def _span(self, span: int) -> Tally:
+        with self._control:
+            counts = self._note.counts
+            values = counts.settings.snapshot.read()[span][..., counts.columns]
+            return self._tally_of(values, counts.histograms[span])
+
+    def _tally_of(self, values: Reals, histograms: Integers | None) -> Tally:
+        offsets_db = np.zeros(self.channels) + (self.full_scale_db_spl or 0)
+        return Tally(values, histograms, self._counter.quantities, self.sample_rate, offsets_db)
+
+    def _note_for(self, choice: _Choice, before: Tally | None, first_interval: int = 0) -> _Note:
+        time_constant_s = TIME_CONSTANTS_S[choice.time_weighting]
+        counts = self._counter.start(
+            choice.bands,
+            choice.band_columns,
+            time_constant_s,
+            before,
+            choice.interval_s,
+            first_interval,
+        )
+        return _Note(choice, counts)
+
+    def _choose(self, choice: _Choice, before: Tally, first_interval: int = 0) -> None:
+        note = self._note_for(choice, before, first_interval)
+        self._mailbox.post(note.counts.settings, note)
+
+
+def check_interval(interval_s: object) -> float | None:
+    """The length of an interval, or None."""
+    if interval_s is None:
+        return None
+    return checks.number("interval_s", interval_s, MIN_INTERVAL_S, MAX_INTERVAL_S)
+
+
+def _check_full_scale(given: object, channels: int) -> float | tuple[float, ...] | None:
+    if not isinstance(given, list | tuple | np.ndarray) or getattr(given, "ndim", 1) == 0:
+        return None if given is None else checks.number("full_scale_db_spl", given, -100, 300)
+    each = checks.numbers("full_scale_db_spl", given, -100, 300).tolist()
+    if len(each) not in (1, channels):
+        raise checks.refuse("full_scale_db_spl", given, f"one level, or {channels}: one a channel")
+    return tuple(each) if len(set(each)) > 1 else float(each[0])
+
+
+def check_weightings(weighting: str, time_weighting: str) -> tuple[str, str]:
+    """Both names, given in any case, as the meter spells them."""
+    return (
+        checks.choice("weighting", str(weighting).upper(), FREQUENCY_WEIGHTINGS),
+        checks.choice("time_weighting", str(time_weighting).lower(), TIME_CONSTANTS_S),
+    )
