@@ -8,13 +8,15 @@ import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 from llvmlite import binding
 from numba import types
 from numba.core import cgutils
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.ccallback import CFunc
 from numba.core.codegen import get_host_cpu_features
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
@@ -93,13 +95,26 @@ def _compile(function: Callable[..., Any], signature: Any, folder: Path | None) 
 
 
 def _compile_cached(function: Callable[..., Any], signature: Any, folder: Path) -> Any:
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        return _loaded(function, signature) or numba.cfunc(signature, cache=True, **_OPTIONS)(
-            function
-        )
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    cache = _cache_in(folder, function)
+    if loaded := _loaded(cache, signature):
+        return loaded
+    native: Any = CFunc(function, (signature.args, signature.return_type), {}, dict(_OPTIONS))
+    native._cache = cache
+    native.compile()
+    return native
+
+
+def _cache_in(folder: Path, function: Callable[..., Any]) -> Any:
+    """numba's own cache also goes by the source's path, so each installation would compile anew."""
+    locator: Any = SimpleNamespace(
+        from_function=lambda *_: locator,
+        ensure_cache_path=lambda: None,
+        get_cache_path=lambda: str(folder),
+        get_source_stamp=lambda: folder.name,
+        get_disambiguator=lambda: "0",
+    )
+    located = type("Located", (CompileResultCacheImpl,), {"_locator_classes": [locator]})
+    return type("Cache", (FunctionCache,), {"_impl_class": located})(function)
 
 
 class _Loaded(NamedTuple):
@@ -107,12 +122,12 @@ class _Loaded(NamedTuple):
     library: Any
 
 
-def _loaded(function: Callable[..., Any], signature: Any) -> _Loaded | None:
+def _loaded(cache: Any, signature: Any) -> _Loaded | None:
     """Cached code, without the third of a second in which numba would get ready to compile."""
     context = cpu_target.target_context
     try:
         rtsys.initialize(context)  # a cfunc's wrapper refers to numba's runtime
-        found = FunctionCache(function)._load_overload(signature, context)
+        found = cache._load_overload(signature, context)
         name = found.fndesc.llvm_cfunc_wrapper_name
     except (AttributeError, TypeError):  # it is not there, or this numba keeps it in another way
         return None

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -47,3 +48,20 @@ def test_a_disabled_compiler_is_named():
     run = subprocess.run(command_line("demo"), env=environment, capture_output=True, text=True)
     assert run.returncode == 1
     assert run.stderr.startswith("rtbank: error: NUMBA_DISABLE_JIT")
+
+
+def test_another_installation_of_the_same_source_compiles_nothing(tmp_path):
+    script = (
+        "import pathlib, sys\n"
+        "from rtbank_kernels.native import compiler\n"
+        "from rtbank_kernels.engine import callback\n"
+        "compiler.cache_root = pathlib.Path(sys.argv[1]); callback.read_ticks()"
+    )
+    made = []
+    for place in ("first", "second"):
+        shutil.copytree(compiler._PACKAGE, tmp_path / place / "rtbank_kernels")
+        command = [sys.executable, "-c", script, tmp_path / "cache"]
+        subprocess.run(command, cwd=tmp_path / place, check=True, capture_output=True)
+        made.append({file: file.stat().st_mtime_ns for file in tmp_path.rglob("*.nbc")})
+    assert len(made[0]) == 1
+    assert made[1] == made[0]
