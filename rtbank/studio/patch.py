@@ -18,7 +18,7 @@ from rtbank.hearing.setup import Rig, Setup
 from rtbank.metering.meter import Meter
 from rtbank.metering.traces import Traces
 from rtbank.studio.fader import Fader
-from rtbank.studio.settings import EARS, START_VOLUME_DB, Points, Settings, points_of
+from rtbank.studio.settings import EARS, START_VOLUME_DB, Points, StudioSettings, points_of
 from rtbank.studio.source import Source
 from rtbank_designs.base import Design
 from rtbank_designs.gains.speech import SPECTRUM_DB
@@ -39,7 +39,7 @@ _NO_CEILING_DBFS = 200.0
 class Patch:
     """The processors for one source and one bank. Make it, `start` it, then `apply` changes."""
 
-    def __init__(self, source: Source, design: Design, settings: Settings) -> None:
+    def __init__(self, source: Source, design: Design, settings: StudioSettings) -> None:
         self.source, self.settings = source, settings
         rate, channels, scale_db_spl = source.sample_rate, source.channels, source.full_scale_db_spl
         self.meter = Meter(
@@ -71,7 +71,7 @@ class Patch:
         self._fade_out()
         self.source.stop()
 
-    def apply(self, settings: Settings) -> None:
+    def apply(self, settings: StudioSettings) -> None:
         """Change anything but the bank."""
         before = self.settings
         if _is_jump(before, settings) and self._volume_db > -math.inf:
@@ -96,7 +96,7 @@ class Patch:
         self.meter.restart()
         self.traces.drop_peaks()
 
-    def _change(self, before: Settings, settings: Settings) -> None:
+    def _change(self, before: StudioSettings, settings: StudioSettings) -> None:
         fittings = [
             (points_of(s.audiogram), s.prescription, s.features) for s in (before, settings)
         ]
@@ -107,7 +107,7 @@ class Patch:
         if meanings[0] != meanings[1]:
             self.traces.drop_peaks()
 
-    def _route(self, settings: Settings) -> None:
+    def _route(self, settings: StudioSettings) -> None:
         rig, source = self.rig, self.source
         self.turned_down_db = self._excess_gain_db(settings) if settings.with_aid else 0.0
         trim_db = 0 if source.is_live else source.full_scale_db_spl - OUTPUT_FULL_SCALE_DB_SPL
@@ -124,7 +124,7 @@ class Patch:
         has_gain = settings.view == "aid" and not source.is_live
         self._input.set_gain_db(settings.input_gain_db * has_gain, bypass=solo is None)
 
-    def _excess_gain_db(self, settings: Settings) -> float:
+    def _excess_gain_db(self, settings: StudioSettings) -> float:
         aid, loss = self.rig.aid, self.rig.last
         if self.source.is_live:  # one frequency with too much gain is enough for a howl
             heard = self.rig if settings.with_loss else Rig(aid, aid, aid, 0.0)
@@ -157,12 +157,12 @@ class Patch:
         self._output.set_gain_db(volume_db - START_VOLUME_DB)
 
 
-def _setup(settings: Settings) -> Setup:
+def _setup(settings: StudioSettings) -> Setup:
     fitting = settings.audiogram, settings.prescription
     return Setup(*fitting, CEILING_DBFS, settings.features, simulate_loss=True, bypass=False)
 
 
-def _is_jump(before: Settings, after: Settings) -> bool:
+def _is_jump(before: StudioSettings, after: StudioSettings) -> bool:
     paths = [(s.with_aid, s.with_loss, s.prescription, s.input_gain_db) for s in (before, after)]
     old, new = points_of(before.audiogram), points_of(after.audiogram)
     return paths[0] != paths[1] or not all(_is_near(old[ear], new[ear]) for ear in EARS)

@@ -11,7 +11,7 @@ from rtbank.studio import settings as controls
 from rtbank.studio.microphone import DeviceOptions, Microphone
 from rtbank.studio.patch import Patch
 from rtbank.studio.players import Generated, Player, Recording
-from rtbank.studio.settings import START_VOLUME_DB, Settings
+from rtbank.studio.settings import START_VOLUME_DB, StudioSettings
 from rtbank.studio.signals import SIGNALS
 from rtbank.studio.source import Source
 from rtbank.text import printable
@@ -41,7 +41,7 @@ class Session:
         self._source: Source | None = None
 
     @property
-    def settings(self) -> Settings:
+    def settings(self) -> StudioSettings:
         """Those in force."""
         return self.patch.settings
 
@@ -49,7 +49,7 @@ class Session:
         """A file as a source. This reads it through, and may be called from any thread."""
         return Recording(self._sink, path, name)
 
-    def start(self, settings: Settings) -> None:
+    def start(self, settings: StudioSettings) -> None:
         """Begin with the recording, if there is one."""
         self.source_key = "file" if self.recording else FIRST_SIGNAL
         self._repatch(self._source_for(self.source_key), settings)
@@ -142,7 +142,7 @@ class Session:
         self.source_key, self.notice = key, notice or self.notice
         self.listener = self.listener if settings.sound else None
 
-    def _repatch(self, source: Source, settings: Settings) -> None:
+    def _repatch(self, source: Source, settings: StudioSettings) -> None:
         design, note = load_for(settings.bank, source.sample_rate)
         require_mergeable(design)
         if sum(map(len, settings.groups)) != design.band_count:

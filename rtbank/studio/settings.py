@@ -20,7 +20,7 @@ EARS = ("left", "right")
 Points = dict[float, Any]
 
 
-class Settings(NamedTuple):
+class StudioSettings(NamedTuple):
     """They change together or not at all."""
 
     audiogram: Audiogram
@@ -70,7 +70,9 @@ def flag(name: str, value: object) -> bool:
     return value
 
 
-def changed(settings: Settings, changes: object, banks: Collection[str], channels: int) -> Settings:
+def changed(
+    settings: StudioSettings, changes: object, banks: Collection[str], channels: int
+) -> StudioSettings:
     """`settings` with the plain values of a page's controls."""
     rules: dict[str, Callable[[str, Any], Any]] = {
         **_RULES,

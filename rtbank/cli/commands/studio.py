@@ -52,12 +52,12 @@ def command(
     from rtbank.studio.microphone import DeviceOptions
     from rtbank.studio.server import serving
     from rtbank.studio.session import Session
-    from rtbank.studio.settings import Settings
+    from rtbank.studio.settings import StudioSettings
 
     checks.integer("--port", port, 0, 65_535)
     checks.integer("--block-size", block_size, 0, 65_536)
     require_mergeable(load(bank))
-    settings = Settings(read_audiogram(audiogram, listener), bank=preset_name(bank) or bank)
+    settings = StudioSettings(read_audiogram(audiogram, listener), bank=preset_name(bank) or bank)
     banks = [name for name in presets() if isinstance(load(name), BankDesign)]
     banks.sort(key=lambda name: load(name).family != load(DEFAULT_PRESET).family)
     microphone = DeviceOptions(

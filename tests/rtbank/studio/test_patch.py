@@ -9,7 +9,7 @@ import rtbank
 from rtbank.hearing.probe import speech_like
 from rtbank.studio.patch import Patch
 from rtbank.studio.players import Recording
-from rtbank.studio.settings import Settings, with_threshold
+from rtbank.studio.settings import StudioSettings, with_threshold
 from rtbank.studio.signals import SIGNALS
 from rtbank.studio.source import Source
 
@@ -27,7 +27,7 @@ class Bench(Source):
 
     def __init__(self, samples, **settings):
         self._samples, self._position, self._output = 0.1 * samples / samples.std(), 0, []
-        first = Settings(standard("N3"), sound=True, groups=GROUPS)._replace(**settings)
+        first = StudioSettings(standard("N3"), sound=True, groups=GROUPS)._replace(**settings)
         self.patch = Patch(self, rtbank.load("third-octave"), first)
         self.patch.start()
         self.opening = self.run(1.2)
