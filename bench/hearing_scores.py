@@ -1,7 +1,17 @@
 """Scores `rtbank aid` with pyclarity's HASPI (intelligibility) and HASQI (quality), version 2.
 
 Run it in an environment that has pyclarity; it reaches rtbank only through the command.
-docs/hearing-aid.md gives the steps.
+It takes about six minutes:
+
+    python -m venv clarity
+    clarity/bin/pip install --no-deps pyclarity==0.9.0    # the scores do not need its PyTorch
+    clarity/bin/pip install numba scipy soundfile
+    clarity/bin/python bench/hearing_scores.py speech.wav --rtbank .venv/bin/rtbank
+
+Scores run from 0 to 1, for an N3 listener and clean speech at three levels: unaided, with
+`nal-r` and `fig6`, and with pyclarity's own NAL-R filter as a check. HASQI applies that filter to
+its reference, so it favours NAL-R and counts any compression as a loss of quality. One recording
+is not enough to rank prescriptions.
 """
 
 import argparse
