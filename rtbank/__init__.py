@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from rtbank.engine.bank import Bank as Bank
     from rtbank.engine.chain import Chain as Chain
     from rtbank.engine.equalizer import Equalizer as Equalizer
+    from rtbank.engine.parameters import Parameter as Parameter
     from rtbank.engine.processor import Processor as Processor
     from rtbank.engine.subbands import Subbands as Subbands
     from rtbank.hearing.aid import HearingAid as HearingAid
@@ -69,6 +70,7 @@ _LAZY = {
     "Bank": "engine.bank",
     "Chain": "engine.chain",
     "Equalizer": "engine.equalizer",
+    "Parameter": "engine.parameters",
     "Processor": "engine.processor",
     "Subbands": "engine.subbands",
     "HearingAid": "hearing.aid",

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from rtbank.effects.base import Effect
-from rtbank.engine.bank import Bank
+from rtbank.engine.bank import ANALYTIC, Bank
 from rtbank.engine.loading import DesignLike, load
-from rtbank.engine.processor import check_dtype, kernel_module
+from rtbank.engine.parameters import declare
+from rtbank.engine.processor import DESIGN, DTYPE, check_dtype, kernel_module
 from rtbank_designs.base import BankDesign, SubbandDesign
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import DesignError
@@ -45,6 +46,7 @@ class BandEffect(Effect):
         False is faster, but lets an index out of range corrupt memory.
     """
 
+    PARAMETERS = declare(DESIGN.replace(default="masking-octave"), DTYPE, ANALYTIC)
     _signals = ("bands",)
     _shapes = "bands is (frames, channels, bands)"
 
@@ -63,6 +65,7 @@ class BandEffect(Effect):
     ) -> None:
         self.design, self.dtype = load(design, sample_rate), check_dtype(dtype)
         super().__init__(self.design.sample_rate, channels)
+        self.analytic = bool(analytic)
         bind = functools.partial(self._bind, function, state, params, check_bounds)
         self.band_rate = float(self.sample_rate)
         """Frames of `bands` in a second."""

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rtbank.effects import messages, values
+from rtbank.engine.parameters import Parameter
 from rtbank.engine.processor import Processor
 from rtbank_designs.support import checks
 from rtbank_kernels.effects.faults import CompileError
@@ -59,6 +60,16 @@ class Effect(Processor):
     def stream_kernel(self) -> Kernel:
         return self._kernel
 
+    @property
+    def _declared(self) -> Mapping[str, Parameter]:
+        return {**self.PARAMETERS, **self._own_parameters}
+
+    def _value(self, name: str) -> Any:
+        return self.params[name] if name in self._own_parameters else super()._value(name)
+
+    def _change(self, name: str, value: Any) -> None:
+        self.set_params(**{name: value})
+
     def _bind(
         self,
         function: Callable[..., Any],
@@ -70,6 +81,7 @@ class Effect(Processor):
         """Compile `function` to work on the first rows of `signals`."""
         function = self._plain(function)
         state, fields = values.checked_state(state), values.checked_params(params)
+        self._own_parameters = values.declared(fields, function.__name__)
         try:
             self._function = UserFunction(function, signals, state, fields, bool(check_bounds))
         except CompileError as error:

@@ -8,6 +8,7 @@ import numpy as np
 
 from rtbank.effects.base import Effect
 from rtbank.engine.loading import DEFAULT_SAMPLE_RATE
+from rtbank.engine.parameters import FULL_SCALE, declare
 from rtbank.engine.shaping import build_dynamic_eq
 from rtbank_designs.gains import compression
 from rtbank_designs.support import checks
@@ -41,6 +42,7 @@ class GainEffect(Effect):
         False is faster, but lets an index out of range corrupt memory.
     """
 
+    PARAMETERS = declare(FULL_SCALE)
     _signals = ("levels_db", "gains_db")
     _shapes = "levels_db and gains_db are (channels, bands)"
 
@@ -60,12 +62,10 @@ class GainEffect(Effect):
         super().__init__(sample_rate, channels)
         self.hop_s = self.hop_s_at(sample_rate)
         """The time from one call of the function to the next."""
-        offset_db = 0.0
-        if full_scale_db_spl is not None:
-            offset_db = checks.number("full_scale_db_spl", full_scale_db_spl, 0, 300)
+        self.full_scale_db_spl = FULL_SCALE.checked(full_scale_db_spl)
         bind = functools.partial(self._bind, function, state, params, check_bounds)
         shape = self.channels, self.band_count
-        rule = gains.build_rule(bind, shape, offset_db, self._invalid_values)
+        rule = gains.build_rule(bind, shape, self.full_scale_db_spl or 0.0, self._invalid_values)
         bands = compression.detectors(self.sample_rate)
         flat = compression.fitting(bands, lambda freqs_hz, _: np.zeros(len(freqs_hz)), _STAGES)
         dynamic_eq = build_dynamic_eq(bands, self.channels, self.channels, rule, [flat])

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from rtbank.engine.parameters import Kind, Parameter
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError
 from rtbank_kernels.native.memory import Array
@@ -34,6 +35,22 @@ def checked_params(params: Any) -> Any:
     """A named tuple of whole numbers, floats and copies of arrays."""
     members = _fields("params", {} if params is None else params)
     return _record("Params", {name: _parameter(name, value) for name, value in members.items()})
+
+
+def declared(params: Any, function_name: str) -> dict[str, Parameter]:
+    """A declaration of each of the `params`, whose first value is its default."""
+    kinds: dict[type, Kind] = {bool: "flag", int: "integer", float: "number"}
+    return {
+        name: Parameter(
+            name,
+            f"params.{name} of {function_name}.",
+            value,
+            kinds.get(type(value), "numbers"),
+            live=True,
+            check=_parameter,
+        )
+        for name, value in params._asdict().items()
+    }
 
 
 def changed_params(params: Any, changes: Mapping[str, Any]) -> Any:

@@ -6,11 +6,16 @@ from collections.abc import Iterable
 from numpy.typing import DTypeLike
 
 from rtbank.engine.loading import DesignLike, load
+from rtbank.engine.parameters import Parameter
 from rtbank.engine.processor import Processor, check_dtype
 from rtbank_designs.groups import Groups, merged_centers_hz, merged_edges_hz
 from rtbank_designs.support.arrays import Reals
 
 GroupsLike = Iterable[Iterable[int]] | None
+
+GROUPS = Parameter(
+    "groups", "For each output band, the design's bands that it merges.", kind="any", live=True
+)
 
 
 class BandProcessor(Processor):

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from rtbank.engine.bands import BandProcessor, GroupsLike
+from rtbank.engine.bands import GROUPS, BandProcessor, GroupsLike
 from rtbank.engine.loading import DEFAULT_PRESET, DesignLike
-from rtbank.engine.processor import kernel_module, linear_gains
+from rtbank.engine.parameters import Parameter, declare
+from rtbank.engine.processor import BAND_GAINS, DESIGN, DTYPE, band_gains_db, kernel_module
 from rtbank_designs.base import BankDesign
 from rtbank_designs.groups import Groups, check_groups
 from rtbank_designs.support import checks
@@ -19,13 +20,15 @@ from rtbank_kernels.engine.entry import Entry
 from rtbank_kernels.native.handover import Mailbox
 from rtbank_kernels.native.kernel import Kernel, Taps
 
+ANALYTIC = Parameter("analytic", "Complex bands, whose real parts are the usual.", False, "flag")
+
 
 class _Choice(NamedTuple):
     """A bank's settings, which change together or not at all."""
 
     groups: Groups
     weights: Weights
-    gains: Reals
+    gains_db: Reals
     solo: list[int] | None
 
 
@@ -38,18 +41,17 @@ class _Splitter(NamedTuple):
 class Bank(BandProcessor):
     """A running filter bank. `split` and `process` advance the same state.
 
-    Parameters
-    ----------
-    design
-        A design, a preset's name (at 48 kHz) or the path of a saved design.
-    dtype
-        "float64" or "float32": the precision of the kernel and of what it returns.
-    channels
-        Channels of input.
-    analytic
-        Make `split` return complex bands, whose real parts are the usual ones.
+    `design` is a design, a preset's name (at 48 kHz) or the path of a saved design.
     """
 
+    PARAMETERS = declare(
+        DESIGN.replace(default=DEFAULT_PRESET),
+        DTYPE,
+        ANALYTIC,
+        GROUPS,
+        BAND_GAINS,
+        Parameter("solo", "The only output bands that are heard.", kind="any", live=True),
+    )
     design: BankDesign
 
     def __init__(
@@ -80,7 +82,7 @@ class Bank(BandProcessor):
         self._deinterleaver = bank.build_deinterleaver(self._taps)
         self._splitter: _Splitter | None = None
         groups = check_groups(None, self.design.band_count)
-        choice = _Choice(groups, weights, np.ones(len(groups)), None)
+        choice = _Choice(groups, weights, np.zeros(len(groups)), None)
         self._mixes = Mailbox(self._audible_mix(choice), self._fade_frames, choice)
         self._summer = Kernel(bank.sum_bands, bank.Summing(self._deinterleaver, self._mixes))
 
@@ -95,8 +97,7 @@ class Bank(BandProcessor):
     @property
     def gains_db(self) -> Reals:
         """The gain of each output band."""
-        with np.errstate(divide="ignore"):
-            return 20 * np.log10(self._choice.gains)
+        return self._choice.gains_db.copy()
 
     def split(self, x: ArrayLike, *, out: Weights | None = None) -> Weights:
         """The output bands, without their gains: (frames, bands) or (frames, channels, bands).
@@ -133,8 +134,8 @@ class Bank(BandProcessor):
             before = self._choice
             if groups == before.groups:
                 return
-            kept = dict(zip(before.groups, before.gains, strict=True))
-            gains, solo = np.array([kept.get(group, 1.0) for group in groups]), None
+            kept = dict(zip(before.groups, before.gains_db, strict=True))
+            gains, solo = np.array([kept.get(group, 0.0) for group in groups]), None
             if before.solo is not None:
                 soloed = {before.groups[band] for band in before.solo}
                 solo = sorted(groups.index(group) for group in soloed if group in groups)
@@ -143,7 +144,7 @@ class Bank(BandProcessor):
     def set_gains_db(self, gains_db: ArrayLike) -> None:
         """Set one gain for each output band, up to 120 dB; minus infinity mutes."""
         with self._control:
-            self._choose(self._choice._replace(gains=linear_gains(gains_db, self.band_count)))
+            self._choose(self._choice._replace(gains_db=band_gains_db(gains_db, self.band_count)))
 
     def solo(self, bands: Iterable[int] | None) -> None:
         """Let `process` return these output bands alone: [] is silence, None all of them.
@@ -168,6 +169,13 @@ class Bank(BandProcessor):
         """A new kernel on this bank's state. It writes what `split` returns, complex as pairs."""
         return self._split_kernel(self._choice.weights)
 
+    def _value(self, name: str) -> Any:
+        return self._choice.solo if name == "solo" else super()._value(name)
+
+    def _change(self, name: str, value: Any) -> None:
+        setters: Any = {"groups": self.merge, "gains_db": self.set_gains_db, "solo": self.solo}
+        setters[name](value)
+
     def _require_flat_sum(self) -> None:
         if not self.design.sums_flat:
             raise DesignError(
@@ -185,7 +193,7 @@ class Bank(BandProcessor):
 
     def _audible_mix(self, choice: _Choice) -> mixer.Mix:
         heard = slice(None) if choice.solo is None else choice.solo
-        weights = choice.weights.real[:, heard] @ choice.gains[heard]
+        weights = choice.weights.real[:, heard] @ 10 ** (choice.gains_db[heard] / 20)
         return mixer.plan(self._taps[0], weights[:, None], len(self._deinterleaver.samples))
 
     def _make_splitter(self, weights: Weights) -> _Splitter:

@@ -1,9 +1,14 @@
 """Processors in series."""
 
+import warnings
+from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from rtbank.engine.parameters import Assumed
 from rtbank.engine.processor import Processor
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
@@ -15,7 +20,8 @@ from rtbank_kernels.native.kernel import Kernel
 class Chain(Processor):
     """Runs processors in series, natively. Each keeps its own settings and readings.
 
-    `channels` is the first processor's; giving it only checks that.
+    `channels` is the first processor's; giving it only checks that. A part that needs a
+    calibration and was given none takes the chain's.
     """
 
     def __init__(self, *processors: Processor, channels: int | None = None) -> None:
@@ -35,6 +41,7 @@ class Chain(Processor):
                     f"{before.sample_rate} Hz, but the {type(after).__name__} after it takes "
                     f"{after.channels} at {after.sample_rate} Hz. Make them agree"
                 )
+        _share_calibration([part for part in self._inner if not part.parts])
         self._kernel = chain.build(
             [stage.stream_kernel() for stage in processors],
             [stage.makes_audio for stage in processors],
@@ -60,6 +67,15 @@ class Chain(Processor):
     def delay_samples(self) -> int:
         return sum(stage.delay_samples for stage in self.processors)
 
+    @property
+    def ceiling_dbfs(self) -> float | None:
+        return next((part.ceiling_dbfs for part in self.parts[::-1] if part.makes_audio), None)
+
+    @property
+    def full_scale_db_spl(self) -> Any:
+        scales = (part.full_scale_db_spl for part in self.parts)
+        return next((scale for scale in scales if scale is not None), None)
+
     def process(self, x: ArrayLike) -> Reals:
         """The output of the last processor that makes audio, or `x` if all only listen."""
         output = super().process(x)
@@ -67,3 +83,26 @@ class Chain(Processor):
 
     def stream_kernel(self) -> Kernel:
         return self._kernel
+
+
+def _share_calibration(parts: Sequence[Processor]) -> None:
+    """Give the nearest calibration upstream, or else the first, to each part that has none."""
+    given = [part for part in parts if not isinstance(part.full_scale_db_spl, Assumed | None)]
+    if not given:
+        return
+    source = given[0]
+    for part in parts:
+        if part not in given:
+            part._assume_full_scale(float(np.mean(source.full_scale_db_spl)))
+        elif part is not source:
+            scale, own = np.mean(source.full_scale_db_spl), np.mean(part.full_scale_db_spl)
+            # A volume that is turned down for headroom leaves the sound on another scale.
+            volume_db = source._value("volume_db") if "volume_db" in source.PARAMETERS else 0
+            if not np.isclose(own, [scale, scale - volume_db], rtol=0, atol=0.01).any():
+                warnings.warn(
+                    f"the {type(source).__name__} takes full scale as {scale:g} dB SPL, and the "
+                    f"{type(part).__name__} after it as {own:g}. Give both the same "
+                    "full_scale_db_spl",
+                    stacklevel=3,
+                )
+            source = part

@@ -1,12 +1,13 @@
 """A minimum-phase equaliser that follows any curve."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rtbank.engine.loading import DEFAULT_SAMPLE_RATE
+from rtbank.engine.parameters import Parameter, declare
 from rtbank.engine.processor import Processor
 from rtbank_designs.gains import shaping
 from rtbank_designs.gains.curves import Curve
@@ -16,7 +17,16 @@ from rtbank_kernels.families import resonator
 from rtbank_kernels.native.handover import Mailbox
 from rtbank_kernels.native.kernel import Kernel
 
-RANGE_DB = (-120.0, 60.0)
+CURVE = Parameter(
+    "gains_db",
+    "Hz to dB, for all channels: straight lines over log frequency, with the ends held.",
+    ...,
+    "curve",
+    "dB",
+    low=-120,
+    high=60,
+    live=True,
+)
 GLIDE_S = 0.02
 """How long a change takes. It is a period of 50 Hz, so that bass does not thump."""
 
@@ -27,17 +37,9 @@ class _Fit(NamedTuple):
 
 
 class Equalizer(Processor):
-    """Shapes the spectrum with sixth-octave resonators. It adds no delay of its own.
+    """Shapes the spectrum with sixth-octave resonators. It adds no delay of its own."""
 
-    Parameters
-    ----------
-    gains_db
-        Hz to dB, from -120 to 60: straight lines over log frequency, with the ends held.
-    sample_rate
-        In Hz.
-    channels
-        All get the same curve.
-    """
+    PARAMETERS = declare(CURVE)
 
     def __init__(
         self,
@@ -76,8 +78,11 @@ class Equalizer(Processor):
     def stream_kernel(self) -> Kernel:
         return self._kernel
 
+    def _change(self, name: str, value: Any) -> None:
+        self.set_gains_db(value)
+
     def _fit(self, gains_db: Mapping[float, float]) -> tuple[mixer.Mix, _Fit]:
-        curve = Curve.checked("gains_db", gains_db, RANGE_DB)
+        curve = CURVE.checked(gains_db)
         weights = shaping.fit(self._bank, curve.at)
         mix = mixer.plan(
             self._taps[0], np.expand_dims(weights, 1), len(self._deinterleaver.samples)

@@ -6,15 +6,16 @@ import io
 import pickle
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import ModuleType
-from typing import Any, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numba
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from rtbank.engine.cache import cache_folder
+from rtbank.engine.parameters import Parameter, unknown
 from rtbank_designs.base import Design
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals, Weights
@@ -25,7 +26,6 @@ from rtbank_kernels.native.kernel import Kernel
 from rtbank_kernels.native.locks import ControlLock
 
 MAX_CHANNELS = 1024
-MAX_GAIN_DB = 120.0
 FADE_S = 0.005
 """How long an audible change of settings takes."""
 
@@ -33,6 +33,7 @@ compiler.cache_root = cache_folder("kernels")
 
 _Result = TypeVar("_Result")
 _DOUBLE = np.dtype(np.float64)
+_PRECISIONS = "float64", "float32"
 _claiming = ControlLock()
 
 
@@ -41,23 +42,37 @@ def kernel_module(design: Design) -> ModuleType:
     return importlib.import_module(f"rtbank_kernels.families.{design.family}")
 
 
-def check_dtype(dtype: DTypeLike) -> np.dtype[Any]:
+def check_dtype(dtype: DTypeLike, name: str = "dtype") -> np.dtype[Any]:
     """`dtype` as float64 or float32."""
     try:
-        name = np.dtype(dtype).name
+        given = np.dtype(dtype).name
     except TypeError:
-        name = str(dtype)
-    return np.dtype(checks.choice("dtype", name, ("float64", "float32")))
+        given = str(dtype)
+    return np.dtype(checks.choice(name, given, _PRECISIONS))
 
 
-def linear_gains(gains_db: ArrayLike, band_count: int) -> Reals:
-    """One gain in dB for each band, as factors. Minus infinity mutes a band."""
-    gains = checks.numbers("gains_db", gains_db, -np.inf, MAX_GAIN_DB)
+DESIGN = Parameter("design", "A design, a preset's name or the path of a saved design.", ..., "any")
+DTYPE = Parameter(
+    "dtype",
+    "The precision of the filters.",
+    "float64",
+    "choice",
+    choices=_PRECISIONS,
+    check=lambda name, dtype: check_dtype(dtype, name),
+)
+BAND_GAINS = Parameter(
+    "gains_db", "One for each band. Minus infinity mutes.", (), "numbers", "dB", high=120, live=True
+)
+
+
+def band_gains_db(gains_db: ArrayLike, band_count: int) -> Reals:
+    """`gains_db`, if it has one valid gain for each band."""
+    gains: Reals = BAND_GAINS.checked(gains_db)
     if len(gains) != band_count:
         raise ArgumentError(
             f"gains_db has {len(gains)} values; give one for each of {band_count} bands"
         )
-    return 10 ** (gains / 20)
+    return gains
 
 
 class Processor(ABC):
@@ -66,16 +81,22 @@ class Processor(ABC):
     One thread at a time may run a processor. Its settings and readings are for any thread.
     """
 
+    PARAMETERS: ClassVar[Mapping[str, Parameter]] = {}
+    """The declaration of every setting but the sample rate and the channels."""
+    full_scale_db_spl: Any = None
+    """The level of input with an RMS of 1, or one for each channel; None without a calibration."""
     _claim: "threading.Lock"
 
     def __init__(self, sample_rate: int, channels: int, stages: Sequence["Processor"] = ()) -> None:
-        """`stages` are processors that this one runs, and claims, resets and copies with itself."""
+        """`stages` become its `parts`."""
         if numba.config.DISABLE_JIT:
             raise Error("NUMBA_DISABLE_JIT is set, but rtbank's kernels must be compiled. Unset it")
         self.sample_rate = checks.sample_rate(sample_rate)
         self.channels = checks.integer("channels", channels, 1, MAX_CHANNELS)
         self._invalid_samples = memory.state(1, np.int64)
         self._entry: Entry | None = None
+        self.parts = tuple(stages)
+        """The processors that this one runs, and claims, resets and copies with itself."""
         self._inner = tuple(member for stage in stages for member in stage._members())
         self._make_locks()
 
@@ -106,6 +127,24 @@ class Processor(ABC):
     def delay_samples(self) -> int:
         """The delay common to all frequencies, which file output compensates."""
         return 0
+
+    @property
+    def ceiling_dbfs(self) -> float | None:
+        """No output sample is larger than this. None if no limiter comes last."""
+        return None
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """Every setting by name, with its present `value`."""
+        return {name: p.replace(value=self._value(name)) for name, p in self._declared.items()}
+
+    def set(self, name: str, value: Any) -> None:
+        """Change one of the `parameters` that are `live`, from any thread."""
+        if not isinstance(name, str) or name not in self._declared:
+            raise unknown(name, self._declared)
+        if not self._declared[name].live:
+            raise ArgumentError(f"{name} is fixed. Make a new {type(self).__name__} to change it")
+        self._change(name, self._declared[name].checked(value))
 
     @property
     def invalid_samples(self) -> int:
@@ -184,6 +223,21 @@ class Processor(ABC):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._make_locks()
+
+    @property
+    def _declared(self) -> Mapping[str, Parameter]:
+        return self.PARAMETERS
+
+    def _value(self, name: str) -> Any:
+        """A parameter's value: unless this is overridden, the attribute of that name."""
+        return getattr(self, name)
+
+    def _change(self, name: str, value: Any) -> None:
+        """Give a live parameter a value that has been checked."""
+        raise NotImplementedError
+
+    def _assume_full_scale(self, full_scale_db_spl: float) -> None:  # noqa: B027
+        """Take a chain's calibration in place of one that was only `Assumed`."""
 
     def _raise_failure(self) -> None:  # noqa: B027
         """For a processor whose kernel can fail. It is called from any thread."""

@@ -10,7 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from rtbank.engine.loading import DesignLike, load
-from rtbank.engine.processor import Processor, check_dtype, kernel_module, linear_gains
+from rtbank.engine.parameters import declare
+from rtbank.engine.processor import (
+    BAND_GAINS,
+    DESIGN,
+    DTYPE,
+    Processor,
+    band_gains_db,
+    check_dtype,
+    kernel_module,
+)
 from rtbank_designs.base import SubbandDesign
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Integers, Reals, Weights
@@ -39,16 +48,9 @@ class Subbands(Processor):
     """A filter bank with a synthesis side.
 
     `analyze`, `synthesize` and `process` each carry their own state from call to call.
-
-    Parameters
-    ----------
-    design
-        A design with a synthesis side, a preset's name or a path.
-    dtype
-        "float64" or "float32": the precision of the arithmetic and of the bands.
-    channels
-        The number of audio channels.
     """
+
+    PARAMETERS = declare(DESIGN, DTYPE, BAND_GAINS)
 
     def __init__(self, design: DesignLike, dtype: DTypeLike = "float64", *, channels: int = 1):
         loaded = load(design)
@@ -80,7 +82,7 @@ class Subbands(Processor):
         self._max_waiting = np.array([int(MAX_LEAD_S * rate) for rate in loaded.band_rates])
 
         unity = subbands.Gains.of(np.ones(loaded.band_count), schedule, self.dtype)
-        self._gains = handover.Mailbox(unity, self._fade_frames)
+        self._gains = handover.Mailbox(unity, self._fade_frames, np.zeros(loaded.band_count))
         self._through = subbands.build_through(
             self._analyses(), self._syntheses(), schedule, self._gains
         )
@@ -104,14 +106,20 @@ class Subbands(Processor):
     def delay_samples(self) -> int:
         return self.design.delay_samples if self.design.has_fixed_delay else 0
 
+    @property
+    def gains_db(self) -> Reals:
+        """The gain that `process` gives each band."""
+        return np.array(self._gains.note)
+
     def stream_kernel(self) -> Kernel:
         return self._through
 
     def set_gains_db(self, gains_db: ArrayLike) -> None:
         """Set the gain in dB that `process` gives each band; `-inf` mutes. The change is faded."""
-        gains = linear_gains(gains_db, self.band_count)
+        gains_db = band_gains_db(gains_db, self.band_count)
+        gains = subbands.Gains.of(10 ** (gains_db / 20), self._schedule, self.dtype)
         with self._control:
-            self._gains.post(subbands.Gains.of(gains, self._schedule, self.dtype))
+            self._gains.post(gains, gains_db)
 
     def analyze(self, x: ArrayLike) -> list[Weights]:
         """Split `(frames,)` or `(frames, channels)` into one array a band, each at its own rate.
@@ -146,6 +154,9 @@ class Subbands(Processor):
                 given[band] = np.concatenate([self._waiting[band], given[band]])
             output = self._synthesize(given)
         return output[:, 0] if flat else output
+
+    def _change(self, name: str, value: Any) -> None:
+        self.set_gains_db(value)
 
     def _synthesize(self, parts: list[Weights]) -> Reals:
         schedule, routes = self._schedule, self._synthesis_routes

@@ -1,17 +1,19 @@
 """The hearing-aid chain: compression, expansion, noise reduction, output caps and a limiter."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
 from rtbank.engine.loading import DEFAULT_SAMPLE_RATE
+from rtbank.engine.parameters import checked_all, declare, keywords
 from rtbank.hearing import prescriptions
 from rtbank.hearing.audiogram import Audiogram
 from rtbank.hearing.ears import NO_GAIN, EarProcessor, Ears, Fit, of_ear
-from rtbank.hearing.fitting import ROLL_OFF_HZ, EarGains
+from rtbank.hearing.fitting import EarGains
 from rtbank.hearing.gain_table import GainTable
+from rtbank.hearing.parameters import CEILING, FITTING, FULL_SCALE, PRESCRIPTION, AidSettings
 from rtbank.hearing.prescriptions import PRESCRIPTIONS, Levels
 from rtbank_designs.gains import compression, speech
 from rtbank_designs.gains.curves import Curve
@@ -20,129 +22,50 @@ from rtbank_designs.support.arrays import Reals
 from rtbank_kernels.hearing import compressor, talker
 from rtbank_kernels.hearing.compressor import MAX_EXPANSION_DB
 
-__all__ = [
-    "ATTACK_RANGE_MS",
-    "MAX_EXPANSION_DB",
-    "MAX_OUTPUT_RANGE_DB_SPL",
-    "NOISE_FLOOR_DB_SPL",
-    "NOISE_FLOOR_RANGE_DB_SPL",
-    "NOISE_REDUCTION_RANGE_DB",
-    "RELEASE_RANGE_MS",
-    "ROLL_OFF_HZ",
-    "HearingAid",
-    "MaxOutput",
-    "Prescription",
-    "Settings",
-]
-
 Prescription = str | GainTable | tuple[GainTable, GainTable]
-MaxOutput = float | Mapping[float, float] | None
 
-ATTACK_RANGE_MS = (3, 1_000)
-RELEASE_RANGE_MS = (10, 10_000)
-NOISE_FLOOR_RANGE_DB_SPL = (0, 55)
 NOISE_FLOOR_DB_SPL = 25.0
-MAX_OUTPUT_RANGE_DB_SPL = (60, 140)
-NOISE_REDUCTION_RANGE_DB = (0, 24)
 
 _UPDATE_LAG_HOPS = 1.0  # a level is a hop's mean, and the weights take a hop to arrive
 _KEEP: Any = ...
 
 
-class Settings(NamedTuple):
-    """The arguments of a `HearingAid` that `refit` can change."""
-
-    audiogram: Audiogram | None
-    prescription: Prescription
-    attack_ms: float
-    release_ms: float
-    noise_floor_db_spl: float | None
-    levels: Levels | None
-    max_output_db_spl: MaxOutput
-    linked: bool
-    noise_reduction_db: float
-
-
 class HearingAid(EarProcessor):
     """Amplifies each ear's third-octave bands as a prescription asks, then limits the peaks.
 
-    Parameters
-    ----------
-    audiogram
-        The listener. It may be None if `prescription` is a table.
-    prescription
-        "nal-r", "nal-rp", "camfit", "fig6" or "camfit-compressive"; a `GainTable`; or a pair of
-        tables, (left, right).
-    sample_rate
-        From 8 to 192 kHz.
-    full_scale_db_spl
-        The level of a signal with an RMS of 1, in and out.
-    ceiling_dbfs
-        The largest output sample, from -60 to 0.
-    channels
-        1, or 2 for left and right.
-    ears
-        The ears that one channel feeds: "left", "right" or "both". By default they are those that
-        the audiogram or the tables name, and there is one output if they name none.
-    attack_ms, release_ms
-        In the sense of ANSI S3.22: how long the output takes to come within 3 dB of its final
-        level after a step from 55 to 90 dB SPL, and within 4 dB after the step back.
-    noise_floor_db_spl
-        Under this band level the gain falls by 1 dB for each dB, by at most 15 dB. By default it
-        is 25 for compressive prescriptions, and 0, which is off, for linear ones.
-    levels
-        What the prescription's input levels are: those of a steady "tone", or the overall level
-        of "speech". The default is "tone", but "speech" for "camfit-compressive".
-    max_output_db_spl
-        The most that a band may put out before the volume, from 60 to 140. It is one level, or a
-        mapping of Hz to levels.
-    linked
-        Whether both ears follow the louder one, which keeps the level difference between them.
-    noise_reduction_db
-        How far bands that hold only steady noise are turned down, from 0, which is off, to 24.
+    `prescription` is a rule's name, a `GainTable`, or a pair of tables, (left, right). With tables,
+    `audiogram` may be None. `sample_rate` is from 8 to 192 kHz, and `channels` 1, or 2 for left and
+    right. `HearingAid.PARAMETERS` describes the other arguments.
     """
 
+    PARAMETERS = declare(*EarProcessor.PARAMETERS.values(), PRESCRIPTION, *FITTING.values())
+
+    @keywords(FITTING)
     def __init__(
         self,
         audiogram: Audiogram | None,
-        prescription: Prescription = "nal-r",
+        prescription: Prescription = PRESCRIPTION.default,
         sample_rate: int = DEFAULT_SAMPLE_RATE,
-        full_scale_db_spl: float = 120.0,
-        ceiling_dbfs: float = -1.0,
+        full_scale_db_spl: float = FULL_SCALE.default,
+        ceiling_dbfs: float = CEILING.default,
         *,
         channels: int = 1,
         ears: Ears | None = None,
-        attack_ms: float = 5.0,
-        release_ms: float = 100.0,
-        noise_floor_db_spl: float | None = None,
-        levels: Levels | None = None,
-        max_output_db_spl: MaxOutput = None,
-        linked: bool = False,
-        noise_reduction_db: float = 0.0,
+        **fitting: Any,
     ) -> None:
         if isinstance(prescription, tuple):
             ears = ears or "both"
         table = prescription if isinstance(prescription, GainTable) else None
         scale = full_scale_db_spl, ceiling_dbfs
         super().__init__(audiogram, sample_rate, channels, ears, *scale, table=table)
-        settings = Settings(
-            audiogram,
-            prescription,
-            attack_ms,
-            release_ms,
-            noise_floor_db_spl,
-            levels,
-            max_output_db_spl,
-            linked,
-            noise_reduction_db,
-        )
-        self._build(self._fit(settings))
+        defaults = {name: parameter.default for name, parameter in FITTING.items()}
+        given = checked_all(FITTING, fitting) | {"audiogram": audiogram}
+        self._build(self._fit(SimpleNamespace(**defaults | given, prescription=prescription)))
 
     @property
-    def settings(self) -> Settings:
-        """The arguments in force, as they were given."""
-        settings: Settings = self._fitted.settings
-        return settings
+    def settings(self) -> AidSettings:
+        """The fitting in force, as it was given. `parameters` has every setting."""
+        return AidSettings._make(map(self._value, AidSettings._fields))
 
     @property
     def levels(self) -> Levels:
@@ -163,15 +86,12 @@ class HearingAid(EarProcessor):
     ) -> None:
         """Glide to a new fitting in 20 ms, from any thread. What is left out stays as it is.
 
-        `changes` may be `attack_ms`, `release_ms`, `noise_floor_db_spl`, `levels`,
-        `max_output_db_spl`, `linked` and `noise_reduction_db`. The outputs keep their ears.
+        `changes` are keywords of the constructor, from `attack_ms` on. The outputs keep their ears.
         """
-        for name in changes:
-            checks.choice("a keyword of refit", name, Settings._fields)
-        changes |= {"audiogram": audiogram, "prescription": prescription}
-        given = {name: value for name, value in changes.items() if value is not _KEEP}
+        rules = {"audiogram": audiogram, "prescription": prescription}
+        changes = checked_all(FITTING, changes) | {k: v for k, v in rules.items() if v is not _KEEP}
         with self._control:
-            self._refit(self._fit(self.settings._replace(**given)))
+            self._refit(self._fit(SimpleNamespace(**vars(self._fitted.settings) | changes)))
 
     def greatest_gains_db(self, freqs_hz: Reals, levels_db_spl: Reals) -> Reals:
         fit, gains_db = self._fitted, []
@@ -187,8 +107,12 @@ class HearingAid(EarProcessor):
             gains_db.append(gains(freqs_hz, levels_db_spl - shifts_db) + lifts_db - expansion_db)
         return np.array(gains_db)
 
-    def _fit(self, settings: Settings) -> Fit:
-        settings, bands = _checked(settings), self._bands
+    def _value(self, name: str) -> Any:
+        fitting = vars(self._fitted.settings)
+        return fitting[name] if name in fitting else super()._value(name)
+
+    def _fit(self, settings: SimpleNamespace) -> Fit:
+        bands = self._bands
         levels = prescriptions.levels_for(settings.prescription, settings.levels)
         times_s = settings.attack_ms / 1000, settings.release_ms / 1000
         caps = _caps(settings.max_output_db_spl)
@@ -211,7 +135,9 @@ class HearingAid(EarProcessor):
         features = settings.linked, settings.noise_reduction_db
         return Fit(settings.audiogram, gains, fittings, ears, *features, targets, settings)
 
-    def _prescribe(self, settings: Settings, levels: Levels) -> list[tuple[GainTable, float]]:
+    def _prescribe(
+        self, settings: SimpleNamespace, levels: Levels
+    ) -> list[tuple[GainTable, float]]:
         """Each output's targets, and the highest frequency that they are meant for."""
         match settings.prescription:
             case str(name) if name.lower() in PRESCRIPTIONS:
@@ -234,21 +160,5 @@ class HearingAid(EarProcessor):
         return [(t, t.freqs_hz[-1] if len(t.freqs_hz) > 1 else math.inf) for t in tables]
 
 
-def _checked(settings: Settings) -> Settings:
-    """`settings` if they are valid, with a copy of a mapping that the caller might change."""
-    checks.number("attack_ms", settings.attack_ms, *ATTACK_RANGE_MS)
-    checks.number("release_ms", settings.release_ms, *RELEASE_RANGE_MS)
-    if settings.noise_floor_db_spl is not None:
-        checks.number("noise_floor_db_spl", settings.noise_floor_db_spl, *NOISE_FLOOR_RANGE_DB_SPL)
-    checks.choice("levels", settings.levels, (None, "tone", "speech"))
-    checks.choice("linked", settings.linked, (False, True))
-    checks.number("noise_reduction_db", settings.noise_reduction_db, *NOISE_REDUCTION_RANGE_DB)
-    caps = _caps(given := settings.max_output_db_spl)
-    return settings._replace(max_output_db_spl=caps if isinstance(given, Mapping) else given)
-
-
-def _caps(given: MaxOutput) -> Curve | None:
-    name, limits = "max_output_db_spl", MAX_OUTPUT_RANGE_DB_SPL
-    if isinstance(given, Mapping):
-        return Curve.checked(name, given, limits)
-    return None if given is None else Curve(1000, checks.number(name, given, *limits))
+def _caps(given: float | Curve | None) -> Curve | None:
+    return Curve(1000, given) if isinstance(given, float) else given

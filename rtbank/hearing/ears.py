@@ -1,16 +1,19 @@
 """What the aid and the loss simulation share: a compressor, volume and a limiter for each ear."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
 
 from rtbank.engine.equalizer import GLIDE_S
-from rtbank.engine.processor import MAX_GAIN_DB, Processor
+from rtbank.engine.parameters import Assumed, declare
+from rtbank.engine.processor import Processor
 from rtbank.engine.shaping import build_dynamic_eq
 from rtbank.hearing.audiogram import Audiogram, Thresholds
 from rtbank.hearing.gain_table import GainTable
+from rtbank.hearing.parameters import AUDIOGRAM, BYPASS, CEILING, EARS, FULL_SCALE, VOLUME
 from rtbank_designs.gains import compression, speech
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
@@ -24,8 +27,6 @@ from rtbank_kernels.native.kernel import Kernel
 Ears = Literal["left", "right", "both"]
 
 SAMPLE_RATES = (8_000, 192_000)
-CEILING_RANGE_DBFS = (-60, 0)
-VOLUME_RANGE_DB = (-200.0, MAX_GAIN_DB)
 NO_GAIN = GainTable({65: {1000: 0}})
 
 _STEPS_16_BIT = 32_768
@@ -48,6 +49,8 @@ class Fit(NamedTuple):
 class EarProcessor(Processor):
     """Level-dependent gain in third-octave bands. Each output channel is an ear."""
 
+    PARAMETERS = declare(AUDIOGRAM, FULL_SCALE, CEILING, EARS, VOLUME, BYPASS)
+
     def __init__(
         self,
         audiogram: Audiogram | None,
@@ -62,8 +65,9 @@ class EarProcessor(Processor):
         super().__init__(rate, checks.integer("channels", channels, 1, 2))
         self.ears = _output_ears([_checked(audiogram), table], self.channels, ears)
         """The ear of each output channel: "left", "right", or "either"."""
-        self._full_scale_db_spl = checks.number("full_scale_db_spl", full_scale_db_spl, 0, 300)
-        self._ceiling_dbfs = checks.number("ceiling_dbfs", ceiling_dbfs, *CEILING_RANGE_DBFS)
+        self._given_ears = ears
+        self._full_scale_db_spl: float = FULL_SCALE.checked(full_scale_db_spl)
+        self._ceiling_dbfs: float = CEILING.checked(ceiling_dbfs)
         self._bands = compression.detectors(self.sample_rate)
         self._limited_samples = memory.state(1, np.int64)
         self._hop_s = dynamic_eq.hop_frames(rate) / rate
@@ -107,6 +111,10 @@ class EarProcessor(Processor):
         self._kernel, self._snapshot = ears.build(
             self._dynamic_eq.kernel, limiters, self.channels, self._mix, self._state.readings
         )
+
+    @abstractmethod
+    def refit(self, audiogram: Any) -> None:
+        """Glide to another fitting, from any thread."""
 
     def stream_kernel(self) -> Kernel:
         return self._kernel
@@ -185,12 +193,27 @@ class EarProcessor(Processor):
     def set_volume_db(self, volume_db: float) -> None:
         """Glide to a gain of -200 to 120 dB between the bands and the limiter, from any thread."""
         with self._control:
-            self._post(checks.number("volume_db", volume_db, *VOLUME_RANGE_DB), self.bypass)
+            self._post(VOLUME.checked(volume_db), self.bypass)
 
     def set_bypass(self, bypass: bool) -> None:
         """Glide to or from the plain input, from any thread. Volume and limiter still apply."""
         with self._control:
-            self._post(self.volume_db, bool(checks.choice("bypass", bypass, (False, True))))
+            self._post(self.volume_db, BYPASS.checked(bypass))
+
+    def _value(self, name: str) -> Any:
+        return self._given_ears if name == "ears" else super()._value(name)
+
+    def _change(self, name: str, value: Any) -> None:
+        setters = {"volume_db": self.set_volume_db, "bypass": self.set_bypass}
+        if name in setters:
+            setters[name](value)
+        else:
+            self.refit(**{name: value})
+
+    def _assume_full_scale(self, full_scale_db_spl: float) -> None:
+        with self._control:
+            self._full_scale_db_spl = Assumed(FULL_SCALE.checked(full_scale_db_spl))
+            self._refit(self._fitted)
 
     def _post(self, volume_db: float, bypass: bool) -> None:
         volume = 10 ** (volume_db / 20)
@@ -225,9 +248,7 @@ def _checked(audiogram: Audiogram | None) -> Audiogram | None:
 def _output_ears(
     pairs: Sequence[Audiogram | GainTable | None], channels: int, ears: Ears | None
 ) -> tuple[str, ...]:
-    checks.choice(
-        "ears", ears, (None, "both") if channels == 2 else (None, "left", "right", "both")
-    )
+    (EARS.replace(choices=("both",)) if channels == 2 else EARS).checked(ears)
     if channels == 2 or ears == "both":
         return "left", "right"
     if ears:

@@ -1,10 +1,11 @@
 """Cancels the sound that comes back from a processor's output to its input."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtbank.engine.parameters import Parameter, declare
 from rtbank.engine.processor import Processor
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
@@ -16,10 +17,27 @@ from rtbank_kernels.native.kernel import Kernel
 SHIFT_HZ = 10.0
 """Every frequency comes out this much higher, which is how feedback is told from a tone."""
 MAX_ROUND_TRIP_S = 2
-MAX_LENGTH_MS = 1000
 MAX_TAPS = 1 << 20
 """Of all paths together."""
 
+_ROUND_TRIP = Parameter(
+    "round_trip_samples",
+    "The least time from the output back to the input. `measure_round_trip` finds a device's.",
+    256,
+    "integer",
+    "samples",
+    low=1,
+    live=True,
+)
+_LENGTH = Parameter(
+    "length_ms",
+    "How long the path rings after the round trip. A longer one is slower to learn.",
+    5.0,
+    unit="ms",
+    low=0.01,
+    high=1000,
+    live=True,
+)
 _LOWEST_SHIFTED_HZ = 150.0
 _HIGHEST_SHIFTED = 0.45  # of the sample rate
 
@@ -34,20 +52,15 @@ class FeedbackCanceller(Processor):
 
     It learns the path from every output to every input while it runs. All its work is done before
     `processor`, so a limiter there stays last. Every frequency comes out 10 Hz higher.
-
-    Parameters
-    ----------
-    processor
-        Any that makes audio. It keeps its own settings and readings.
-    round_trip_samples
-        The least time from the output back to the input, from one sample to 2 s.
-        `rtbank.measure_round_trip` finds a device's.
-    length_ms
-        How long the path rings after that, up to 1000. A longer one is slower to learn.
     """
 
+    PARAMETERS = declare(_ROUND_TRIP, _LENGTH)
+
     def __init__(
-        self, processor: Processor, round_trip_samples: int = 256, length_ms: float = 5.0
+        self,
+        processor: Processor,
+        round_trip_samples: int = _ROUND_TRIP.default,
+        length_ms: float = _LENGTH.default,
     ) -> None:
         if not isinstance(processor, Processor) or not processor.makes_audio:
             wanted = "an rtbank processor that makes audio, such as a HearingAid"
@@ -74,6 +87,14 @@ class FeedbackCanceller(Processor):
     @property
     def delay_samples(self) -> int:
         return self.processor.delay_samples
+
+    @property
+    def ceiling_dbfs(self) -> float | None:
+        return self.processor.ceiling_dbfs
+
+    @property
+    def full_scale_db_spl(self) -> Any:
+        return self.processor.full_scale_db_spl
 
     @property
     def round_trip_samples(self) -> int:
@@ -109,10 +130,17 @@ class FeedbackCanceller(Processor):
         with self._control:
             self._loops.post(planned, path)
 
+    @property
+    def _declared(self) -> dict[str, Parameter]:
+        return declare(_ROUND_TRIP.replace(high=MAX_ROUND_TRIP_S * self.sample_rate), _LENGTH)
+
+    def _change(self, name: str, value: Any) -> None:
+        self.set_path(**self._loops.note._asdict() | {name: value})
+
     def _plan(self, round_trip: int, length_ms: float, fade_in_s: float) -> tuple[loop.Loop, _Path]:
         rate, inputs, outputs = self.sample_rate, self.channels, self.output_channels
-        round_trip = checks.integer("round_trip_samples", round_trip, 1, MAX_ROUND_TRIP_S * rate)
-        length_ms = checks.number("length_ms", length_ms, 0.01, MAX_LENGTH_MS)
+        round_trip = self._declared[_ROUND_TRIP.name].checked(round_trip)
+        length_ms = _LENGTH.checked(length_ms)
         fade_in_s = checks.number("fade_in_s", fade_in_s, 0, 60)
         hop, delay = paths.hop_frames(rate), self.delay_samples
         partitions = math.ceil(length_ms / 1000 * rate / hop)
@@ -123,7 +151,7 @@ class FeedbackCanceller(Processor):
             )
         shape = inputs, outputs, partitions, hop
         learner = paths.plan(spectra.plan(shape, round_trip, delay, SHIFT_HZ, hop / rate), rate)
-        ceilings_dbfs = [getattr(member, "ceiling_dbfs", 0.0) for member in self._inner]
+        ceilings_dbfs = [member.ceiling_dbfs or 0.0 for member in self._inner]
         times_s = (round_trip + delay) / rate, partitions * hop / rate, hop / rate
         watcher = guard.plan(10 ** (min(ceilings_dbfs) / 20), *times_s, fade_in_s)
         return loop.plan(learner, watcher), _Path(round_trip, length_ms)

@@ -8,6 +8,7 @@ from rtbank.engine.loading import DEFAULT_SAMPLE_RATE
 from rtbank.hearing.audiogram import Audiogram
 from rtbank.hearing.ears import NO_GAIN, EarProcessor, Ears, Fit
 from rtbank.hearing.gain_table import GainTable
+from rtbank.hearing.parameters import CEILING, FULL_SCALE
 from rtbank_designs.gains import compression
 from rtbank_designs.gains.curves import Curve, fine_grid_hz
 from rtbank_designs.gains.speech import NORMAL_DB_SPL
@@ -38,8 +39,8 @@ class HearingLoss(EarProcessor):
         self,
         audiogram: Audiogram,
         sample_rate: int = DEFAULT_SAMPLE_RATE,
-        full_scale_db_spl: float = 120.0,
-        ceiling_dbfs: float = -1.0,
+        full_scale_db_spl: float = FULL_SCALE.default,
+        ceiling_dbfs: float = CEILING.default,
         *,
         channels: int = 1,
         ears: Ears | None = None,

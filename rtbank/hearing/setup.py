@@ -8,17 +8,14 @@ from typing import Any
 
 from rtbank.engine.chain import Chain
 from rtbank.engine.processor import Processor
-from rtbank.hearing.aid import MAX_OUTPUT_RANGE_DB_SPL, HearingAid, MaxOutput
+from rtbank.hearing.aid import HearingAid
 from rtbank.hearing.audiogram import STANDARDS, Audiogram
 from rtbank.hearing.ears import EarProcessor, Ears, of_ear
 from rtbank.hearing.gain_table import GainTable
 from rtbank.hearing.loss import HearingLoss
 from rtbank.hearing.prescriptions import PRESCRIPTIONS, levels_for
-from rtbank.text import parsing, sheets, short_hz
-from rtbank_designs.support import checks
+from rtbank.text import short_hz
 from rtbank_designs.support.errors import ArgumentError
-
-VOLUME_RANGE_DB = (-120.0, 60.0)
 
 _LONE_EARS: dict[tuple[str, ...], Ears] = {("left",): "left", ("right",): "right"}
 _LEVELS_MEANT = {
@@ -144,11 +141,3 @@ def read_prescription(text: str) -> str | GainTable:
             "file of gains that exists"
         )
     return GainTable.load(text)
-
-
-def read_max_output(text: str) -> MaxOutput:
-    """One level in dB SPL, or levels by frequency."""
-    if re.search("[:=]", text):
-        return sheets.typed_curve("--max-output", [text], MAX_OUTPUT_RANGE_DB_SPL, "1k=100")
-    level_db_spl = parsing.quantity(text, parsing.DB_SPL)
-    return checks.number("--max-output", level_db_spl, *MAX_OUTPUT_RANGE_DB_SPL)

@@ -139,7 +139,7 @@ def _overshoot(path: PathLike, processor: "Processor") -> tuple[str, ...]:
     """A lossy encoder changes the waveform, so only decoding it shows where its peaks now are."""
     with AudioReader(path) as reader:
         peak = max(float(np.abs(block).max()) for block in reader.blocks(dtype=np.float32))
-    ceiling_dbfs = _ceiling_dbfs(processor)
+    ceiling_dbfs = processor.ceiling_dbfs
     if peak <= 10 ** ((ceiling_dbfs or 0) / 20):
         return ()
     limits = [f"the limiter's ceiling of {ceiling_dbfs:g} dBFS"] if ceiling_dbfs else []
@@ -148,13 +148,6 @@ def _overshoot(path: PathLike, processor: "Processor") -> tuple[str, ...]:
         f"{path}: lossy encoding raised its peak to {20 * math.log10(peak):+.2f} dBFS, past "
         f"{' and '.join(limits)}. Lower the level, or write a .wav or .flac",
     )
-
-
-def _ceiling_dbfs(processor: "Processor") -> float | None:
-    """That of the limiter which the output comes from, if there is one."""
-    if stages := [stage for stage in getattr(processor, "processors", ()) if stage.makes_audio]:
-        return _ceiling_dbfs(stages[-1])
-    return getattr(processor, "ceiling_dbfs", None)
 
 
 def _require_match(processor: "Processor", reader: AudioReader) -> None:

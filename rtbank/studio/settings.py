@@ -5,8 +5,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from rtbank.engine.loading import DEFAULT_PRESET
-from rtbank.hearing.aid import MAX_OUTPUT_RANGE_DB_SPL, NOISE_REDUCTION_RANGE_DB
 from rtbank.hearing.audiogram import Audiogram
+from rtbank.hearing.parameters import FITTING
 from rtbank.hearing.prescriptions import PRESCRIPTIONS, Levels
 from rtbank_designs.groups import Groups
 from rtbank_designs.standards.weighting import FREQUENCY_WEIGHTINGS, TIME_CONSTANTS_S
@@ -16,6 +16,8 @@ VOLUME_RANGE_DB = (-50.0, 0.0)
 START_VOLUME_DB = -20.0
 INPUT_GAIN_RANGE_DB = (-15.0, 15.0)
 EARS = ("left", "right")
+FEATURES = "levels", "linked", "noise_reduction_db", "max_output_db_spl"
+"""The aid's parameters that the page has a control for."""
 
 Points = dict[float, Any]
 
@@ -59,8 +61,7 @@ class StudioSettings(NamedTuple):
     @property
     def features(self) -> dict[str, Any]:
         """Keywords of `HearingAid`."""
-        names = "levels", "linked", "noise_reduction_db", "max_output_db_spl"
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in FEATURES}
 
 
 def flag(name: str, value: object) -> bool:
@@ -114,8 +115,11 @@ def _within(low: float, high: float) -> Callable[[str, Any], Any]:
     return partial(checks.number, low=low, high=high)
 
 
-def _max_output(name: str, value: object) -> float | None:
-    return None if value is None else checks.number(name, value, *MAX_OUTPUT_RANGE_DB_SPL)
+def _declared(name: str, value: object) -> Any:
+    """A page has no control for a curve, and no use for the default of `levels`."""
+    if isinstance(value, Mapping) or (name, value) == ("levels", None):
+        raise checks.refuse(name, value, "what the page's control can give")
+    return FITTING[name].checked(flag(name, value) if FITTING[name].kind == "flag" else value)
 
 
 _RULES: dict[str, Callable[[str, Any], Any]] = {
@@ -127,8 +131,5 @@ _RULES: dict[str, Callable[[str, Any], Any]] = {
     "through_loss": flag,
     "input_gain_db": _within(*INPUT_GAIN_RANGE_DB),
     "prescription": _one_of(PRESCRIPTIONS),
-    "levels": _one_of(["speech", "tone"]),
-    "linked": flag,
-    "noise_reduction_db": _within(*NOISE_REDUCTION_RANGE_DB),
-    "max_output_db_spl": _max_output,
+    **dict.fromkeys(FEATURES, _declared),
 }

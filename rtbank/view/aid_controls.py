@@ -5,7 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 from rich.text import Text
 
-from rtbank.hearing.setup import VOLUME_RANGE_DB, Rig
+from rtbank.hearing.parameters import VOLUME_CONTROL
+from rtbank.hearing.setup import Rig
 from rtbank.text import short_hz
 from rtbank.view.controls import Key
 from rtbank_designs.standards.iec61260 import nominal_hz
@@ -55,7 +56,9 @@ class AidControls:
         return "; ".join(parts + ["limiting"] * self._was_limiting())
 
     def _turn(self, step_db: float) -> None:
-        self._rig.set_volume_db(float(np.clip(self._rig.volume_db + step_db, *VOLUME_RANGE_DB)))
+        self._rig.set_volume_db(
+            float(np.clip(self._rig.volume_db + step_db, VOLUME_CONTROL.low, VOLUME_CONTROL.high))
+        )
 
     def _was_limiting(self) -> bool:
         before, self._limited_samples = self._limited_samples, self._rig.last.limited_samples

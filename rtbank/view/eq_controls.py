@@ -3,7 +3,7 @@
 import numpy as np
 from rich.text import Text
 
-from rtbank.engine.equalizer import RANGE_DB, Equalizer
+from rtbank.engine.equalizer import CURVE, Equalizer
 from rtbank.text import short_hz
 from rtbank.view.controls import Key
 from rtbank_designs.support.arrays import Reals
@@ -48,13 +48,13 @@ class EqualizerControls:
 
     def _gains_db(self, freqs_hz: list[float]) -> Reals:
         moves_db = np.interp(np.log(freqs_hz), np.log(self._faders_hz), self._moves_db)
-        return np.clip(self._curve.at(freqs_hz) + moves_db, *RANGE_DB)
+        return np.clip(self._curve.at(freqs_hz) + moves_db, CURVE.low, CURVE.high)
 
     def _select(self, step: int) -> None:
         self._selected = (self._selected + step) % len(self._faders_hz)
 
     def _move(self, step_db: float) -> None:
-        if RANGE_DB[0] <= self._gains_db(self._faders_hz)[self._selected] + step_db <= RANGE_DB[1]:
+        if CURVE.low <= self._gains_db(self._faders_hz)[self._selected] + step_db <= CURVE.high:
             self._moves_db[self._selected] += step_db
             self._apply()
 

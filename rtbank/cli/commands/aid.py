@@ -1,31 +1,35 @@
 """`rtbank aid`: the hearing-aid chain for a file or a device."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from typer import BadParameter, Option
 
 from rtbank import plots
-from rtbank.cli import options, playback, run_device, run_file, terminal, typed
+from rtbank.cli import declared, options, playback, run_device, run_file, terminal
 from rtbank.engine.loading import DEFAULT_SAMPLE_RATE
+from rtbank.engine.parameters import Parameter
+from rtbank.hearing.parameters import BYPASS, CEILING, EARS, FITTING, VOLUME_CONTROL
 from rtbank.io.encoders import choose_format
 from rtbank.io.outputs import check_output
 from rtbank.io.pipes import rereadable
 from rtbank.metering.calibration import full_scale_db_spl
 from rtbank.text import counted, parsing, printable
-from rtbank_designs.support import checks
 
 _FADE_IN_S = 2.0
+_INPUT_LEVEL = Parameter(
+    "input_level_db_spl", "The file's mean level; 65 by default.", unit="dB SPL", low=0, high=140
+)
+_VOLUME = VOLUME_CONTROL.replace(
+    default=None, help="Output gain. By default, down as far as needed."
+)
 
 
 def _option(name: str, metavar: str, help_text: str) -> Any:
     return Option(*name.split(), metavar=metavar, help=help_text)
 
 
-def _number(unit: parsing.Unit, name: str, metavar: str, help_text: str) -> Any:
-    return typed.number(unit, name, metavar=metavar, help=help_text)
-
-
+@declared.options(EARS, _INPUT_LEVEL, _VOLUME, CEILING, BYPASS, *FITTING.values())
 def command(
     source: playback.Source = None,
     destination: playback.Destination = None,
@@ -48,57 +52,15 @@ def command(
             "nal-r, nal-rp, camfit, fig6, camfit-compressive, or a CSV of gains.",
         ),
     ] = "nal-r",
-    ears: Annotated[
-        Literal["left", "right", "both"] | None,
-        typed.choice(["left", "right", "both"], "--ears", help="The ears that mono input feeds."),
-    ] = None,
-    input_db_spl: Annotated[
-        float | None,
-        _number(parsing.DB_SPL, "--input-level", "DB_SPL", "The file's mean level; 65 by default."),
-    ] = None,
+    ears: Any = None,
+    input_level_db_spl: Any = None,
     calibration: options.Calibration = None,
-    volume_db: Annotated[
-        float | None,
-        _number(parsing.DB, "--volume", "DB", "Output gain. By default, down as far as needed."),
-    ] = None,
-    ceiling_dbfs: Annotated[
-        float, _number(parsing.DBFS, "--ceiling", "DBFS", "The limiter's ceiling.")
-    ] = -1.0,
-    attack_ms: Annotated[
-        float, _number(parsing.MILLISECONDS, "--attack", "MS", "As in ANSI S3.22.")
-    ] = 5.0,
-    release_ms: Annotated[
-        float, _number(parsing.MILLISECONDS, "--release", "MS", "As in ANSI S3.22.")
-    ] = 100.0,
-    floor_db_spl: Annotated[
-        float | None,
-        _number(
-            parsing.DB_SPL,
-            "--noise-floor",
-            "DB_SPL",
-            "Expand under this: 25 if compressive, else 0 (off).",
-        ),
-    ] = None,
-    levels: Annotated[
-        Literal["tone", "speech"] | None,
-        typed.choice(
-            ["tone", "speech"],
-            "--levels",
-            help="What the prescription's input levels are of: tone, unless it is for speech.",
-        ),
-    ] = None,
-    max_output: Annotated[
-        str | None,
-        _option("--max-output", "DB_SPL", "Cap each band's output: 100, or 250:95,4k:105."),
-    ] = None,
-    linked: Annotated[bool, Option("--linked", help="Both ears follow the louder one.")] = False,
-    noise_reduction_db: Annotated[
-        float, _number(parsing.DB, "--noise-reduction", "DB", "Turn steady noise down; try 12.")
-    ] = 0.0,
+    volume_db: Any = None,
+    ceiling_dbfs: Any = None,
     simulate_loss: Annotated[
         bool, Option("--simulate-loss", help="Hear the result through the listener's loss.")
     ] = False,
-    bypass: Annotated[bool, Option("--bypass", help="Leave the sound unaided.")] = False,
+    bypass: Any = None,
     plot: options.Plot = None,
     subtype: options.Subtype = None,
     force: options.Force = False,
@@ -114,6 +76,7 @@ def command(
         bool,
         Option("--cancel-feedback", help="Live: measure the round trip, then cancel feedback."),
     ] = False,
+    **fitting: Any,
 ) -> None:
     """Hear what a hearing aid fitted to an audiogram does, on a file or with --live.
 
@@ -125,47 +88,20 @@ def command(
     rtbank aid --audiogram mine.csv --plot fitting.png
     rtbank aid --live --audiogram "left=N2 right=N3"
     """
-    from rtbank.hearing import aid, staging
-    from rtbank.hearing.ears import CEILING_RANGE_DBFS
-    from rtbank.hearing.setup import (
-        VOLUME_RANGE_DB,
-        Setup,
-        read_audiogram,
-        read_max_output,
-        read_prescription,
-    )
+    from rtbank.hearing import staging
+    from rtbank.hearing.setup import Setup, read_audiogram, read_prescription
 
     playback.check_usage(source, destination, live, plot)
     if cancel_feedback and not live:
         raise BadParameter("--cancel-feedback needs --live")
-    if input_db_spl is not None and (live or calibration is not None):
+    if input_level_db_spl is not None and (live or calibration is not None):
         raise BadParameter("--input-level cannot be used with --live or --calibration")
-    for name, value, low, high in [
-        ("--input-level", input_db_spl, 0, 140),
-        ("--volume", volume_db, *VOLUME_RANGE_DB),
-        ("--ceiling", ceiling_dbfs, *CEILING_RANGE_DBFS),
-        ("--attack", attack_ms, *aid.ATTACK_RANGE_MS),
-        ("--release", release_ms, *aid.RELEASE_RANGE_MS),
-        ("--noise-floor", floor_db_spl, *aid.NOISE_FLOOR_RANGE_DB_SPL),
-        ("--noise-reduction", noise_reduction_db, *aid.NOISE_REDUCTION_RANGE_DB),
-    ]:
-        if value is not None:
-            checks.number(name, value, low, high)
     scale_db_spl = full_scale_db_spl(parsing.calibration(calibration))
     rule = read_prescription(prescription)
     if audiogram is None and (isinstance(rule, str) or simulate_loss):
         raise BadParameter("give --audiogram, such as N3, 250:20,1k:35,4k:60 or a CSV file")
     thresholds = None if audiogram is None else read_audiogram(audiogram, listener)
-    dynamics = {
-        "attack_ms": attack_ms,
-        "release_ms": release_ms,
-        "noise_floor_db_spl": floor_db_spl,
-        "levels": levels,
-        "max_output_db_spl": None if max_output is None else read_max_output(max_output),
-        "linked": linked,
-        "noise_reduction_db": noise_reduction_db,
-    }
-    setup = Setup(thresholds, rule, ceiling_dbfs, dynamics, simulate_loss, bypass)
+    setup = Setup(thresholds, rule, ceiling_dbfs, fitting, simulate_loss, bypass)
     inputs = [name for name in (source, audiogram, prescription, calibration) if name]
     if plot:
         plots.check_path(plot, force=force, inputs=inputs)
@@ -179,7 +115,7 @@ def command(
     choice = run_device.device_choice(device, output_device)
     if source is not None and destination is not None:
         with rereadable(source) as path:
-            scales = input_db_spl, scale_db_spl, volume_db
+            scales = input_level_db_spl, scale_db_spl, volume_db
             with terminal.progress_bar("measuring the levels") as update:
                 rig = staging.rig_for_file(setup, path, ears, *scales, terminal.note, update)
             run_file.process(

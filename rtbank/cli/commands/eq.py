@@ -84,9 +84,9 @@ def command(
 
 
 def _parse(texts: list[str]) -> Curve:
-    from rtbank.engine.equalizer import RANGE_DB
+    from rtbank.engine.equalizer import CURVE
 
-    return sheets.typed_curve("--gain", texts, RANGE_DB, "1k=-6")
+    return sheets.typed_curve("--gain", texts, (CURVE.low, CURVE.high), "1k=-6")
 
 
 def _comment(equalizer: "Equalizer") -> None:
