@@ -7,8 +7,7 @@ from typing import Any
 from rtbank.hearing import thresholds
 from rtbank.hearing.readers.notes import Notes
 from rtbank.hearing.readers.points import NO_RESPONSE, RANGE_DB_HL, RANGE_HZ, NoResponse
-from rtbank.hearing.readers.sources import Source
-from rtbank.text import sheets, short_hz
+from rtbank.text import files, short_hz
 from rtbank_designs.gains.curves import Curve
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError
@@ -123,7 +122,7 @@ class Audiogram:
         """Read `N3`, `250:20,1k:35,4k:NR`, or either for each ear: `left=N3 right=1k:35,4k:60`."""
         if not isinstance(text, str) or len(text) > MAX_TYPED_LENGTH:
             raise checks.refuse("the audiogram", text, f"at most {MAX_TYPED_LENGTH} characters")
-        unlabelled, *rest = (part.strip(" ,;\t\n") for part in _EAR_LABEL.split(sheets.plain(text)))
+        unlabelled, *rest = (part.strip(" ,;\t\n") for part in _EAR_LABEL.split(files.plain(text)))
         if not rest:
             return cls(_typed(unlabelled))
         ears = ["left" if label[0] in "lL" else "right" for label in rest[::2]]
@@ -132,14 +131,14 @@ class Audiogram:
         return cls(**{ear: _typed(part) for ear, part in zip(ears, rest[1::2], strict=True)})
 
     @classmethod
-    def load(cls, path: Source, listener: str | None = None) -> "Audiogram":
+    def load(cls, path: files.Source, listener: str | None = None) -> "Audiogram":
         """Read a CSV file, Clarity's JSON, Noah XML, or an Apple Health export, zipped or not.
 
         `path` may also be an open binary file. `listener` picks one of several people. Show the
         result's `notes` to whoever chose the file.
         """
         notes = Notes()
-        with sheets.opened(path) as file:
+        with files.opened(path) as file:
             ears = thresholds.from_file(file, listener, notes)
             audiogram = cls(ears.get(""), left=ears.get("left"), right=ears.get("right"))
         audiogram.notes = notes.sentences()

@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from rtbank.hearing.readers import gains
 from rtbank.hearing.readers.gains import RANGE_DB, RANGE_DB_SPL, RANGE_HZ
 from rtbank.hearing.readers.notes import Notes
-from rtbank.hearing.readers.sources import Source
-from rtbank.text import sheets, short_hz
+from rtbank.text import files, short_hz
 from rtbank_designs.gains.curves import Curve
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
@@ -109,13 +108,13 @@ class GainTable:
         return below + position % 1 * (above - below)
 
     @classmethod
-    def load(cls, path: Source) -> "GainTable":
+    def load(cls, path: files.Source) -> "GainTable":
         """Read a CSV file of gains by frequency and by level in dB SPL, for one ear or for each.
 
         `path` may also be an open binary file. Show the result's `notes` to whoever chose it.
         """
         notes = Notes()
-        with sheets.reading(path) as text:
+        with files.reading(path) as text:
             tables = {ear: cls(gains_db) for ear, gains_db in gains.read(text, notes).items()}
         table = tables.get("") or cls.for_ears(**tables)
         table.notes = notes.sentences()

@@ -1,4 +1,4 @@
-"""Reads numbers, units and ranges as people type them. Every command uses this one parser."""
+"""The one grammar of numbers, units and ranges, as people type them and as tables hold them."""
 
 import math
 import re
@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 from rtbank_designs.support.errors import ArgumentError
 
-_MAX_LENGTH = 40
+_MAX_LENGTH = 100
 _LOWEST_AUDIBLE_HZ = 20
 _DASH = re.compile("[-\u2010-\u2015\u2212]")  # word processors replace the hyphen
-_NUMBER = r"[-+]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,3})?|inf|nan)"
-_QUANTITY = re.compile(f"({_NUMBER})([a-z\u03bc()]*)", re.ASCII)
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_QUANTITY = re.compile(
+    r"(?P<sign>[-+]?) ?(?P<digits>"
+    r"(?:(?:[1-9]\d{0,2}(?P<mark>[.,' \u2019])\d{3}(?:(?P=mark)\d{3})*|\d+)(?:[.,]\d*)?|[.,]\d+)"
+    r"(?: ?e[-+]?\d{1,3})?|inf|nan)(?P<suffix>[a-z\u03bc\u00b0() ]*)"
+)
 
 
 class Unit(NamedTuple):
@@ -46,15 +48,25 @@ DBFS = Unit("a level in dBFS", "-1 or -1dBFS", {"db": 1, "dbfs": 1}, False)
 DB_SPL = Unit("a level in dB SPL", "94 or 94dB", {"db": 1, "dbspl": 1, "db(spl)": 1}, False)
 
 
+def number(text: str, unit: Unit, thousands: str = "", bare: float = 1) -> float | None:
+    """The finite number in `text`, in `unit`, or None. One without a suffix counts `bare` units.
+
+    A point or a comma is a decimal mark, unless it is in `thousands` and stands as in 1,000.
+    With any `thousands`, a space or an apostrophe may stand there too.
+    """
+    value = _value(_match(text), unit, thousands, bare)
+    return value if value is not None and math.isfinite(value) else None
+
+
 def quantity(text: str, unit: Unit) -> float:
     """A number such as 2k, -6 dB, 100ms or 22,5, in `unit`. The caller checks its range."""
     match = _match(text)
-    if not match or (match[2] and match[2] not in unit.suffixes):
+    if not match or (value := _value(match, unit)) is None:
         raise ArgumentError(f"{text!r:.60} is not {unit.noun}. Write it like {unit.example}")
-    if unit.may_be_thousands and _THOUSANDS.fullmatch(match[1]):
-        whole, point = match[1].replace(",", ""), match[1].replace(",", ".")
+    if unit.may_be_thousands and match["mark"] == "," and "e" not in match["digits"]:
+        whole, point = (match["sign"] + match["digits"].replace(",", mark) for mark in ("", "."))
         raise ArgumentError(f"{text!r} can be read in two ways. Write {whole} or {point}")
-    return float(Decimal(match[1].replace(",", ".")) * unit.suffixes.get(match[2], 1))
+    return value
 
 
 def whole_number(text: str, unit: Unit = NUMBER) -> int:
@@ -112,10 +124,24 @@ def calibration(text: str | None) -> float | str | None:
 
 
 def _match(text: str) -> re.Match[str] | None:
-    """The number and its suffix. A space may stand anywhere but inside the number."""
-    if len(text) > _MAX_LENGTH or re.search(r"[\d.,]\s+[\d.,]", text):
+    if len(text) > _MAX_LENGTH:
         return None
-    return _QUANTITY.fullmatch("".join(_DASH.sub("-", text).casefold().split()))
+    return _QUANTITY.fullmatch(" ".join(_DASH.sub("-", text).casefold().split()))
+
+
+def _value(
+    match: re.Match[str] | None, unit: Unit, thousands: str = "", bare: float = 1
+) -> float | None:
+    if not match:
+        return None
+    digits, mark, suffix = match["digits"], match["mark"], match["suffix"].replace(" ", "")
+    if mark and thousands and (mark in thousands or mark not in ".,"):
+        digits = digits.replace(mark, "")
+    digits = digits.replace(",", ".").replace(" e", "e")
+    scale = unit.suffixes.get(suffix) if suffix else Decimal(bare)
+    if scale is None or digits.count(".") > 1 or (mark and mark not in ".," and not thousands):
+        return None
+    return float(Decimal(match["sign"] + digits) * scale)
 
 
 def _range_hz(text: str) -> tuple[float, float]:

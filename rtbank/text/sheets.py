@@ -1,40 +1,25 @@
 """Reads small tables of numbers, however a spreadsheet or a person saved them."""
 
-import codecs
 import csv
-import io
-import itertools
-import os
 import re
 import reprlib
-import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import IO, NamedTuple, cast
+from typing import NamedTuple
 
 from rtbank.text import parsing
+from rtbank.text.files import MAX_BYTES as MAX_BYTES
+from rtbank.text.files import lines_of, plain
+from rtbank.text.files import reading as reading
 from rtbank_designs.gains.curves import Curve
-from rtbank_designs.support.errors import ArgumentError, FileError
+from rtbank_designs.support.errors import ArgumentError
 
-MAX_BYTES = 8_000_000
 MAX_CELLS = 100_000
 
-# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
-_MARKS = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-}
-_PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-", "\x1a": None})
-_NOT_ASCII = re.compile(r"[a-zA-Z]?[^\x00-\x7f]{1,100}")
-_NUMBER = r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d{1,2})?"
-_DECIBELS = re.compile(rf"({_NUMBER}) ?(?:db ?(?:hl|spl)?)?", re.IGNORECASE)
-_FREQUENCY = re.compile(rf"({_NUMBER}) ?(khz|k|hz)?", re.IGNORECASE)
-_THOUSANDS = re.compile(r"([1-9]\d?)[.,' \u2019](\d{3}(?:[.,]\d+)?(?: ?hz)?)", re.IGNORECASE)
+_DECIBELS = parsing.DB._replace(suffixes={"db": 1, "dbhl": 1, "dbspl": 1})
 _MISSING = re.compile(r"|-+|\.|\?|#?n/?a|nan|null|none|nt|dnt|cnt", re.IGNORECASE)
 _COMMENT = re.compile(r'\s*(#(?![,;\t]|N/A|[A-Z/0]+[!?])|"?sep=)')  # not a spreadsheet's #REF!
 _SPACE_BEFORE_UNIT = re.compile(
-    r"(?<! ) ++(?=\(|\[|k?hz\b|ear\b|hl\b|spl\b)|(?<=\d) ++(?=db)", re.IGNORECASE
+    r"(?<! ) ++(?=\(|\[|k?hz\b|ear\b|hl\b|spl\b)|(?<=\d) ++(?=db|deg\b|k\b|°)", re.IGNORECASE
 )
 _KILOHERTZ = re.compile(r"(?<![a-z])khz", re.IGNORECASE)
 _HERTZ = re.compile(r"(?<![a-z])hz", re.IGNORECASE)
@@ -52,60 +37,6 @@ class Cell(NamedTuple):
 
 
 Grid = list[list[Cell]]
-
-
-@contextmanager
-def opened(source: str | os.PathLike[str] | IO[bytes]) -> Iterator[IO[bytes]]:
-    """Yield a path's file, or an open binary file. Errors from the block get the path's name."""
-    if isinstance(source, io.IOBase) and not isinstance(source, io.TextIOBase):
-        yield cast(IO[bytes], source)
-        return
-    if not isinstance(source, str | os.PathLike):
-        raise ArgumentError(f"path is {reprlib.repr(source)}; it must be the path of a file")
-    if "\0" in str(source):
-        raise FileError(f"cannot read {source!r}: a path cannot hold a null character")
-    try:
-        with Path(source).open("rb") as file:
-            yield file
-    except ArgumentError as error:
-        raise ArgumentError(f"{source}: {error}") from None
-    except (OSError, UnicodeEncodeError) as error:
-        raise FileError(f"cannot read {source}: {getattr(error, 'strerror', error)}") from error
-
-
-@contextmanager
-def reading(path: str | os.PathLike[str] | IO[bytes]) -> Iterator[str]:
-    """Yield a file's text. An `ArgumentError` from the block gets the file's name."""
-    with opened(path) as file:
-        yield decode(file.read(MAX_BYTES + 1))
-
-
-def encoding(head: bytes) -> str:
-    """The form of Unicode that a file's first bytes show."""
-    name = next((name for name, marks in _MARKS.items() if head.startswith(marks)), "utf-8")
-    if name == "utf-8" and head[:2].count(0) == 1:
-        return "utf-16-le" if head[0] else "utf-16-be"
-    return name
-
-
-def decode(data: bytes) -> str:
-    """The `plain` text of a whole file."""
-    if len(data) > MAX_BYTES:
-        raise ArgumentError(f"the file is larger than {MAX_BYTES // 1_000_000} MB")
-    try:
-        text = data.decode(encoding(data))
-    except UnicodeDecodeError:  # a legacy code page: numbers read the same in all of them
-        text = data.decode("cp1252", errors="replace")
-    if "\0" in text.rstrip("\0") or text.startswith("%PDF"):
-        raise ArgumentError("this is not a text file. Save the table as CSV")
-    return plain(text.rstrip("\0"))
-
-
-def plain(text: str) -> str:
-    """`text` with ordinary digits, spaces and minus signs, and without invisible marks."""
-    # In short runs, because the time to normalise one grows with the square of its length.
-    text = _NOT_ASCII.sub(lambda run: unicodedata.normalize("NFKC", run[0]), text).translate(_PLAIN)
-    return re.sub("[\ufeff\u200b-\u200f\u2060]", "", text)
 
 
 def typed_items(text: str) -> list[str]:
@@ -133,14 +64,6 @@ def typed_curve(option: str, texts: list[str], range_db: tuple[float, float], li
     return Curve.checked(option, curve, range_db)
 
 
-def lines_of(text: str) -> list[str]:
-    """The lines, each with its ending."""
-    lines = list(itertools.islice(io.StringIO(text, newline=None), MAX_CELLS + 1))
-    if len(lines) > MAX_CELLS:
-        raise ArgumentError(f"the table has more than {MAX_CELLS} lines")
-    return lines
-
-
 def is_comment(line: str) -> bool:
     """Whether a line is no part of the table."""
     return bool(_COMMENT.match(line))
@@ -149,28 +72,31 @@ def is_comment(line: str) -> bool:
 def grid(text: str) -> Grid:
     """The rows that hold anything, padded to one length. The delimiter is found from the text."""
     lines = ["\n" if is_comment(line) else line for line in lines_of(text)]
-    delimiter = _delimiter([line for line in lines if line.strip()])
+    found: Grid = []
+    width = 0
+    for row in rows(lines, _delimiter([line for line in lines if line.strip()])):
+        found.append(row)
+        width = max(width, len(row))
+        if width * len(found) > MAX_CELLS:
+            raise ArgumentError(f"the table has more than {MAX_CELLS} cells")
+    if not found:
+        raise ArgumentError("the file holds no table")
+    return [row + [Cell("", row[0].line)] * (width - len(row)) for row in found]
+
+
+def rows(lines: list[str], delimiter: str, first_line: int = 1) -> Iterator[list[Cell]]:
+    """The cells of each row that holds anything."""
     if delimiter == " ":  # a unit stays with the word before it
         lines = [_SPACE_BEFORE_UNIT.sub("\xa0", line.strip()) for line in lines]
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    rows: Grid = []
-    width = 0
     try:
         for texts in reader:
-            while texts and not texts[-1]:
+            while texts and not _trimmed(texts[-1]):
                 texts.pop()
-            width = max(width, len(texts))
-            if texts and width * (len(rows) + 1) > MAX_CELLS:
-                raise ArgumentError(f"the table has more than {MAX_CELLS} cells")
-            row = [Cell(_trimmed(text), reader.line_num) for text in texts]
-            if any(cell.text for cell in row):
-                rows.append(row)
+            if texts:
+                yield [Cell(_trimmed(text), first_line - 1 + reader.line_num) for text in texts]
     except csv.Error as error:
-        raise ArgumentError(f"line {reader.line_num}: {error}") from None
-    if not rows:
-        raise ArgumentError("the file holds no table")
-    width = max(map(len, rows))
-    return [row + [Cell("", row[0].line)] * (width - len(row)) for row in rows]
+        raise ArgumentError(f"line {first_line - 1 + reader.line_num}: {error}") from None
 
 
 def _trimmed(text: str) -> str:
@@ -204,19 +130,15 @@ def is_missing(text: str) -> bool:
 
 def decibels(text: str) -> float | None:
     """The number in `35`, `22,5` or `35 dB HL`, or None."""
-    found = _DECIBELS.fullmatch(text)
-    return float(found[1].replace(",", ".")) if found else None
+    return parsing.number(text, _DECIBELS)
 
 
 def hertz(text: str, unit_hz: float = 1.0) -> float | None:
     """The frequency in `250`, `1,000 Hz` or `1.5k`, or None. Bare numbers count `unit_hz`."""
-    if (grouped := _THOUSANDS.fullmatch(text)) and unit_hz == 1:
-        text = grouped[1] + grouped[2]
-    found = _FREQUENCY.fullmatch(text)
-    if not found:
-        return None
-    scale = {"": unit_hz, "hz": 1.0}.get((found[2] or "").lower(), 1000.0)
-    return round(float(found[1].replace(",", ".")) * scale, 6)
+    found = parsing.number(text, parsing.HZ, ".," if unit_hz == 1 else "", unit_hz)
+    if found and abs(found) >= 100_000:  # 1.000 is a thousand, but 125.000 has decimals
+        found = parsing.number(text, parsing.HZ, bare=unit_hz)
+    return found and round(found, 6)
 
 
 def unit_hz(cells: list[Cell]) -> float:

@@ -2,20 +2,16 @@
 
 import codecs
 import itertools
-import os
 import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from typing import IO, NamedTuple
 
-from rtbank.text import sheets
+from rtbank.text import files
 from rtbank_designs.support.errors import ArgumentError
 
 MAX_XML_BYTES = 20_000_000_000
-
-Source = str | os.PathLike[str] | IO[bytes]
-"""A path, or a file that is open for reading bytes."""
 
 _CHUNK_BYTES = 1 << 18
 _HEALTH = re.compile(r"<(!DOCTYPE\s+)?HealthData[\s>\[]")
@@ -35,7 +31,7 @@ def content(file: IO[bytes]) -> str | Xml:
     head = file.read(_CHUNK_BYTES)
     if head.startswith(b"PK\x03\x04"):
         return _in_zip(file)
-    return _xml(head, _chunks(file)) or sheets.decode(head + file.read(sheets.MAX_BYTES))
+    return _xml(head, _chunks(file)) or files.decode(head + file.read(files.MAX_BYTES))
 
 
 def _chunks(file: IO[bytes]) -> Iterator[bytes]:
@@ -52,7 +48,7 @@ def _too_large() -> ArgumentError:
 
 def _xml(head: bytes, rest: Iterator[bytes]) -> Xml | None:
     # All that is read from XML is ASCII, so a wrong guess at a code page does no harm.
-    decoder = codecs.getincrementaldecoder(sheets.encoding(head))(errors="replace")
+    decoder = codecs.getincrementaldecoder(files.encoding(head))(errors="replace")
     start = decoder.decode(head).lstrip("\ufeff \t\r\n")
     if not re.match(r"<[?!A-Za-z]", start):
         return None

@@ -43,6 +43,23 @@ def test_what_is_not_that_number_is_refused(text, unit, cause):
         parsing.quantity(text, unit)
 
 
+@pytest.mark.parametrize(
+    ("text", "thousands", "value"),
+    [
+        ("1.000", "", 1),
+        ("1.000", ".", 1000),
+        ("0.125", ".", 0.125),
+        ("12.500,5 Hz", ".", 12_500.5),
+        ("12.500,5", ",", None),
+        ("12 500", ",", 12_500),
+        ("12 500", "", None),
+        ("inf", "", None),
+    ],
+)
+def test_a_table_says_which_mark_sets_off_thousands(text, thousands, value):
+    assert parsing.number(text, parsing.HZ, thousands) == value
+
+
 def test_times():
     texts = "90", "1.5min", "1m30s", "1:30", "0:01:30", "90000 ms", "9e1s"
     assert {parsing.duration_s(text) for text in texts} == {90}

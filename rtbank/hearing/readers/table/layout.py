@@ -9,7 +9,7 @@ from rtbank.hearing.readers.table import axes
 from rtbank.hearing.readers.table.axes import Frequency
 from rtbank.hearing.readers.table.labels import Label, label, truth, value
 from rtbank.hearing.readers.table.vocabulary import EARS, FLAGS, KEYS, TESTS, UNITS
-from rtbank.text import sheets
+from rtbank.text import files, sheets
 from rtbank.text.sheets import Cell, Grid
 from rtbank_designs.support.errors import ArgumentError
 
@@ -75,7 +75,7 @@ def blocks(text: str, numbered_headings: bool) -> Iterator[Block]:
 
 def _comments(text: str) -> tuple[str, list[Label]]:
     """The text with a commented heading restored, and the comments that bear on it, last first."""
-    lines, comments = sheets.lines_of(text), []
+    lines, comments = files.lines_of(text), []
     for index, line in enumerate(lines):
         if not sheets.is_comment(line):
             continue
