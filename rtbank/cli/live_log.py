@@ -8,44 +8,47 @@ import numpy as np
 from rtbank.cli import run_device
 from rtbank.cli.reports import rounded, write_csv
 from rtbank.engine.band_names import band_labels, plain_hz
-from rtbank.view.feeds import Feed
+from rtbank.metering.meter import Meter
+from rtbank.sources.source import Source
 
 _LONGEST_WAIT_S = 0.1  # between checks of the device and of Ctrl-C
 
 
-def log_levels(feed: Feed, output_format: str, interval_s: float, duration_s: float) -> None:
+def log_levels(
+    source: Source, meter: Meter, output_format: str, interval_s: float, duration_s: float
+) -> None:
     """Print the levels every `interval_s` and at the end."""
     write = _write_json if output_format == "json" else _write_csv
     if output_format == "csv":
-        labels = band_labels(feed.meter.design, feed.meter.groups, plain_hz)
+        labels = band_labels(meter.design, meter.groups, plain_hz)
         columns = "time_s", "channel", "unit", "weighting", "xruns", "total"
-        write_csv([[*columns, *(f"{label} Hz" for label in labels), "gap_s", *feed.meter.metrics]])
+        write_csv([[*columns, *(f"{label} Hz" for label in labels), "gap_s", *meter.metrics]])
     written_s, updates = 0.0, 1
 
     def update(at_s: float, least_new_s: float) -> None:
         nonlocal written_s
-        feed.advance(at_s)
-        if feed.time_s > written_s + least_new_s:
-            written_s = feed.time_s
-            write(feed)
+        source.update(at_s)
+        if source.time_s > written_s + least_new_s:
+            written_s = source.time_s
+            write(source, meter)
 
     period_s = interval_s / math.ceil(interval_s / _LONGEST_WAIT_S)
-    for elapsed_s in run_device.ticks(feed, period_s, duration_s):
+    for elapsed_s in run_device.ticks(source, period_s, duration_s):
         now_s = min(elapsed_s, duration_s)
         # After a hold-up a replay gives every update that it owes; a device has only its latest.
         while updates * interval_s <= now_s + 1e-9:
             update(updates * interval_s, interval_s / 4)
             updates += 1
-        feed.advance(now_s)
-        if feed.ended:
+        source.update(now_s)
+        if source.ended:
             break
-    update(0, 0 if feed.ended or not written_s else interval_s / 4)
+    update(0, 0 if source.ended or not written_s else interval_s / 4)
 
 
-def _write_json(feed: Feed) -> None:
-    meter, health = feed.meter, feed.health
+def _write_json(source: Source, meter: Meter) -> None:
+    stats = source.stats
     record = {
-        "time_s": rounded(feed.time_s),
+        "time_s": rounded(source.time_s),
         "sample_rate": meter.sample_rate,
         "unit": meter.unit,
         "weighting": meter.weighting,
@@ -53,19 +56,19 @@ def _write_json(feed: Feed) -> None:
         "labels": band_labels(meter.design, meter.groups, plain_hz),
         "centers_hz": rounded(meter.centers_hz),
         **{name: rounded(levels_db) for name, levels_db in meter.readings()._asdict().items()},
-        "xruns": health.xruns,
-        "clipped_samples": health.clipped_samples,
-        "recoveries": health.recoveries,
-        "gap_s": rounded(health.gap_s),
+        "xruns": stats.xruns,
+        "clipped_samples": stats.clipped_samples,
+        "recoveries": stats.recoveries,
+        "gap_s": rounded(stats.gap_s),
         "metrics": rounded(meter.metrics),
     }
     print(json.dumps(record), flush=True)
 
 
-def _write_csv(feed: Feed) -> None:
-    meter, health, time_s = feed.meter, feed.health, rounded(feed.time_s)
+def _write_csv(source: Source, meter: Meter) -> None:
+    stats, time_s = source.stats, rounded(source.time_s)
     now, metrics = meter.readings(), meter.metrics.values()
-    gaps_s = [health.gap_s] * meter.channels
+    gaps_s = [stats.gap_s] * meter.channels
     rows = rounded(np.column_stack([now.total_level_db, now.levels_db, gaps_s, *metrics]))
-    settings = meter.unit, meter.weighting, health.xruns
+    settings = meter.unit, meter.weighting, stats.xruns
     write_csv([time_s, channel, *settings, *row] for channel, row in enumerate(rows, 1))

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 from rtbank.cli import startup, terminal
 from rtbank.devices import host
 from rtbank.devices.host import DeviceChoice
-from rtbank.text import counted, parsing
+from rtbank.text import parsing
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError
 
@@ -22,8 +22,6 @@ if TYPE_CHECKING:
 DEFAULT_BLOCK_SIZE = 256
 DEFAULT_LATENCY = "low"
 MAX_DURATION_S = 1e9
-
-_GAPS_LISTED = 5
 
 
 class _Watched(Protocol):
@@ -60,73 +58,40 @@ def running(
     latency: str = DEFAULT_LATENCY,
     **live_options: Any,
 ) -> Iterator["Live"]:
-    """A started `Live`. Afterwards dropouts are reported with a remedy."""
+    """A started `Live`."""
     from rtbank.devices.live import Live
 
-    live = Live(processor, device, block_size, latency=_latency(latency), **live_options)
+    live = Live(processor, device, block_size, latency=parse_latency(latency), **live_options)
     with startup.native_messages_hidden(), live:
-        try:
-            yield live
-        finally:
-            if lost := live.stats.dropped_capture_frames:
-                terminal.warn(
-                    f"the recording lacks {counted(lost, 'frame')}: the disk was too slow"
-                )
-            if xruns := live.stats.xruns:
-                terminal.warn(
-                    f"{counted(xruns, 'dropout')}. Try --block-size {max(2 * block_size, 512)} "
-                    "or --latency high, and close busy programs"
-                )
+        yield live
 
 
 @contextmanager
 def watching(live: "Live") -> Iterator[None]:
-    """Around the use of a running stream: tell of a muted input, of gaps, and of a lost device."""
-    with _noting_silence(live):
-        try:
-            yield
-            live.check(wait=True)  # a run may end before its device is known to have gone
-        finally:
-            _report_gaps(live)
-
-
-@contextmanager
-def _noting_silence(live: "Live") -> Iterator[None]:
-    """As soon as it is known; or afterwards, if a screen has taken standard error."""
+    """Around the use of a running stream: tell of a muted input, losses and a lost device."""
     from rtbank.devices.live import SILENCE_S
+    from rtbank.sources.device import losses, silence
 
     stderr, noted = sys.stderr, threading.Lock()
 
-    def note() -> None:
-        if live.silent and sys.stderr is stderr and noted.acquire(blocking=False):
-            terminal.note(
-                f"{live.input_device.name!r} gives exact zeros. It may be muted, or this terminal "
-                "may not be allowed to use the microphone: see the system's privacy settings"
-            )
+    def note_silence() -> None:
+        """As soon as it is known; or afterwards, if a screen has taken standard error."""
+        for note in silence(live):
+            if sys.stderr is stderr and noted.acquire(blocking=False):
+                terminal.note(note)
 
-    timer = threading.Timer(SILENCE_S + 0.25, note)
+    timer = threading.Timer(SILENCE_S + 0.25, note_silence)
     timer.daemon = True
     timer.start()
     try:
         yield
+        live.check(wait=True)  # a run may end before its device is known to have gone
     finally:
         timer.cancel()
-        note()
-
-
-def _report_gaps(live: "Live") -> None:
-    gaps, places, lost_s = live.gaps, [], 0.0
-    for gap in gaps[:_GAPS_LISTED]:
-        at_s = gap.frame / live.processor.sample_rate + lost_s
-        places.append(f"{gap.duration_s:.2f} s at {at_s:.2f} s")
-        lost_s += gap.duration_s
-    if gaps[_GAPS_LISTED:]:
-        places.append(f"and {live.stats.gap_s - lost_s:.2f} s later")
-    if gaps:
-        terminal.warn(
-            f"the device failed or fell behind, and reopening it left {counted(len(gaps), 'gap')}: "
-            + ", ".join(places)
-        )
+        larger = f"--block-size {max(2 * live.block_size, 512)}"
+        for warning in losses(live, f"Try {larger} or --latency high, and close busy programs"):
+            terminal.warn(warning)
+        note_silence()
 
 
 @contextmanager
@@ -166,7 +131,8 @@ def ticks(live: _Watched, period_s: float, duration_s: float | None = None) -> I
             elapsed_s = time.monotonic() - start
 
 
-def _latency(text: str) -> str | float:
+def parse_latency(text: str) -> str | float:
+    """`--latency` as `Live` takes it."""
     if text.lower() in ("low", "high"):
         return text.lower()
     try:

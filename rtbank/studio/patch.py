@@ -17,9 +17,9 @@ from rtbank.hearing import staging
 from rtbank.hearing.setup import Rig, Setup
 from rtbank.metering.meter import Meter
 from rtbank.metering.traces import Traces
+from rtbank.sources.source import Source
 from rtbank.studio.fader import Fader
 from rtbank.studio.settings import EARS, START_VOLUME_DB, Points, StudioSettings, points_of
-from rtbank.studio.source import Source
 from rtbank_designs.base import Design
 from rtbank_designs.gains.speech import SPECTRUM_DB
 
@@ -31,6 +31,7 @@ LOUDEST_SPEECH_DB_SPL = 85.0
 """An aid that would make conversation louder than this is turned down, on a recording."""
 RISE_DB_PER_S = 30.0
 
+_LEVEL_RANGE_DBFS = (-80.0, 60.0)  # a file that is all but silent is not raised any further
 _FADE_IN_DB = 24.0
 _SMALL_STEP_DB = 10.0
 _NO_CEILING_DBFS = 200.0
@@ -41,30 +42,29 @@ class Patch:
 
     def __init__(self, source: Source, design: Design, settings: StudioSettings) -> None:
         self.source, self.settings = source, settings
-        rate, channels, scale_db_spl = source.sample_rate, source.channels, source.full_scale_db_spl
+        rate, channels, calibration = source.sample_rate, source.channels, source.full_scale_db_spl
         self.meter = Meter(
-            design,
-            channels=channels,
-            full_scale_db_spl=scale_db_spl if source.calibrated else None,
-            metrics=METRICS,
+            design, channels=channels, full_scale_db_spl=calibration, metrics=METRICS
         )
+        self._scale_db_spl = _assumed_full_scale_db_spl(source)
         self.traces = Traces(design.band_count)
         self._monitor = Bank(design, "float32", channels=channels)
         self._monitor.solo([])
         self._input = Fader(self._monitor, _NO_CEILING_DBFS)
-        self.rig = _setup(settings).rig(rate, channels, "both", scale_db_spl)
+        self.rig = _setup(settings).rig(rate, channels, "both", self._scale_db_spl)
         self._output = Fader(self.rig.processor, CEILING_DBFS)
-        self._chain = Chain(self.meter, self._input, self._output)
+        self._chain = Chain(self._input, self._output)
         self._volume_db = -math.inf
         self.turned_down_db = 0.0
         """How far the aid's output is lowered to keep it safe."""
         self._route(settings)
-        self._chain.process(np.zeros((0, channels)))  # compiles, while another patch may still run
+        for stage in self.meter, self._chain:  # compiles, while another patch may still run
+            stage.process(np.zeros((0, channels)))
 
     def start(self) -> None:
         """Run on the source. If the sound is on, it fades in."""
         self._set_volume_db(-math.inf)
-        self.source.start(self._chain)
+        self.source.start(self.meter, player=self._chain)
 
     def stop(self) -> None:
         """Fade out, and let go of the source."""
@@ -110,7 +110,7 @@ class Patch:
     def _route(self, settings: StudioSettings) -> None:
         rig, source = self.rig, self.source
         self.turned_down_db = self._excess_gain_db(settings) if settings.with_aid else 0.0
-        trim_db = 0 if source.is_live else source.full_scale_db_spl - OUTPUT_FULL_SCALE_DB_SPL
+        trim_db = 0 if source.is_live else self._scale_db_spl - OUTPUT_FULL_SCALE_DB_SPL
         rig.set_volume_db(trim_db - self.turned_down_db)
         rig.aid.set_bypass(not settings.with_aid)
         rig.last.set_bypass(not settings.with_loss)
@@ -155,6 +155,15 @@ class Patch:
     def _set_volume_db(self, volume_db: float) -> None:
         self._volume_db = volume_db
         self._output.set_gain_db(volume_db - START_VOLUME_DB)
+
+
+def _assumed_full_scale_db_spl(source: Source) -> float:
+    """What the aid takes an RMS of 1 for. Uncalibrated, a mean level is that of conversation."""
+    if source.full_scale_db_spl is not None:
+        return source.full_scale_db_spl
+    if source.level_dbfs is None:
+        return staging.LIVE_FULL_SCALE_DB_SPL
+    return staging.SPEECH_DB_SPL - float(np.clip(source.level_dbfs, *_LEVEL_RANGE_DBFS))
 
 
 def _setup(settings: StudioSettings) -> Setup:

@@ -12,10 +12,10 @@ from rtbank.hearing.audiogram import STANDARDS, Audiogram
 from rtbank.hearing.gain_table import GainTable
 from rtbank.hearing.prescriptions import PRESCRIPTIONS
 from rtbank.metering.traces import per_design_band
+from rtbank.sources.signals import SIGNALS
 from rtbank.studio.patch import Patch
 from rtbank.studio.session import Session
 from rtbank.studio.settings import EARS, points_of
-from rtbank.studio.signals import SIGNALS
 from rtbank.text import printable
 from rtbank_designs.gains.speech import NORMAL_DB_SPL
 
@@ -31,14 +31,14 @@ def facts(session: Session) -> tuple[Any, ...]:
     source = session.patch.source
     own = session.own_audiogram, session.recording, session.notice, session.listener
     points = points_of(session.settings.audiogram)
-    return session.patch, session.settings, points, source.notes, source.duration_s, *own
+    return session.patch, session.settings, points, source.warnings, *own
 
 
 def state(session: Session) -> Report:
     """All that a page shows and that does not move with the sound."""
     patch, settings, own = session.patch, session.settings, session.own_audiogram
     source, meter, aid = patch.source, patch.meter, patch.rig.aid
-    sources = {key: signal.name for key, signal in SIGNALS.items()} | {"microphone": "Microphone"}
+    sources = {key: name for key, (name, _) in SIGNALS.items()} | {"microphone": "Microphone"}
     audiograms = {"own": own[1]} if own else {}
     audiograms |= {name: _standard(name) for name in STANDARDS}
     points = points_of(settings.audiogram)
@@ -59,16 +59,16 @@ def state(session: Session) -> Report:
             "audiogram": [(key, own[0] if own and key == "own" else key) for key in audiograms],
         },
         "source": {
-            "name": source.name,
+            "name": printable(source.name),
             "sample_rate": source.sample_rate,
             "channels": source.channels,
             "duration_s": source.duration_s,
             "is_live": source.is_live,
         },
         "listener": session.listener,
-        "notes": [note for note in (session.notice, *source.notes, *map(printable, notes)) if note],
+        "notes": [printable(note) for note in (session.notice, *source.warnings, *notes) if note],
         "unit": meter.unit,
-        "full_scale_db": source.full_scale_db_spl if source.calibrated else 0,
+        "full_scale_db": source.full_scale_db_spl or 0,
         "centers_hz": meter.design.centers_hz.tolist(),
         "bands": [
             {"first": group[0], "last": group[-1], "label": label, "edges_hz": edges_hz}

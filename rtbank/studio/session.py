@@ -6,19 +6,20 @@ from typing import Any
 from rtbank.engine.band_names import require_mergeable
 from rtbank.engine.loading import DEFAULT_PRESET, load_for
 from rtbank.hearing.audiogram import STANDARDS, Audiogram
+from rtbank.hearing.ears import SAMPLE_RATES
 from rtbank.metering.selection import Selection
+from rtbank.sources.file import LoopSource
+from rtbank.sources.replay import Replay
+from rtbank.sources.signals import SIGNALS, SignalSource
+from rtbank.sources.source import Source
 from rtbank.studio import settings as controls
-from rtbank.studio.microphone import DeviceOptions, Microphone
 from rtbank.studio.patch import Patch
-from rtbank.studio.players import Generated, Player, Recording
 from rtbank.studio.settings import START_VOLUME_DB, StudioSettings
-from rtbank.studio.signals import SIGNALS
-from rtbank.studio.source import Source
 from rtbank.text import printable
 from rtbank_designs.groups import Groups, check_groups
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
-from rtbank_designs.support.errors import ArgumentError, Error
+from rtbank_designs.support.errors import ArgumentError, Error, FileError
 
 FIRST_SIGNAL = "music"
 
@@ -28,9 +29,9 @@ class Session:
 
     patch: Patch
 
-    def __init__(self, banks: list[str], device: DeviceOptions) -> None:
-        self.banks, self._device = banks, device
-        self.recording: Recording | None = None
+    def __init__(self, banks: list[str], microphone: Callable[[], Source]) -> None:
+        self.banks, self._microphone = banks, microphone
+        self.recording: LoopSource | None = None
         self.own_audiogram: tuple[str, Audiogram] | None = None
         self.source_key = FIRST_SIGNAL
         self.listener: int | None = None
@@ -45,9 +46,12 @@ class Session:
         """Those in force."""
         return self.patch.settings
 
-    def open(self, path: str, name: str) -> Recording:
+    def open(self, path: str, name: str) -> LoopSource:
         """A file as a source. This reads it through, and may be called from any thread."""
-        return Recording(self._sink, path, name)
+        recording = LoopSource(path, printable(name))
+        if not SAMPLE_RATES[0] <= (rate := recording.sample_rate) <= SAMPLE_RATES[1]:
+            raise FileError(f"{recording.name} is at {rate} Hz; resample it to 8 to 192 kHz")
+        return recording
 
     def start(self, settings: StudioSettings) -> None:
         """Begin with the recording, if there is one."""
@@ -99,7 +103,7 @@ class Session:
 
     def hold_back(self, page: int, duration_s: float) -> None:
         """From any thread: the listener has this much more sound in hand than it needs."""
-        if page == self.listener and isinstance(source := self._source, Player):
+        if page == self.listener and isinstance(source := self._source, Replay):
             source.hold_back(duration_s)
 
     def choose_source(self, name: Any) -> None:
@@ -108,7 +112,7 @@ class Session:
         if checks.choice("the source", name, keys) != self.source_key:
             self._switch(name, self._source_for(name))
 
-    def play(self, recording: Recording) -> None:
+    def play(self, recording: LoopSource) -> None:
         """Take this in place of the last file."""
         self._switch("file", recording)
         if self.recording:
@@ -120,13 +124,10 @@ class Session:
         self.patch.apply(self.settings._replace(audiogram=audiogram, view="aid"))
         self.own_audiogram = printable(name), audiogram
 
-    def _sink(self, block: Reals) -> None:
-        self.deliver(block)
-
     def _source_for(self, key: str) -> Source:
         if key in SIGNALS:
-            return Generated(self._sink, SIGNALS[key])
-        return self.recording if key == "file" and self.recording else Microphone(self._device)
+            return SignalSource(*SIGNALS[key])
+        return self.recording if key == "file" and self.recording else self._microphone()
 
     def _switch(self, key: str, source: Source) -> None:
         settings = self.settings._replace(channel=0)
@@ -152,10 +153,11 @@ class Session:
         if before:
             before.stop()
         self._source = source
+        if isinstance(source, Replay):
+            source.sink = self.deliver
         try:
             patch.start()
         except Error:
-            source.stop()
             if before:
                 self._source = before.source
                 before.start()

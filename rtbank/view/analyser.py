@@ -12,11 +12,13 @@ from textual.binding import Binding, BindingType
 from textual.strip import Strip
 
 from rtbank.engine.band_names import require_mergeable
+from rtbank.engine.bank import Bank
 from rtbank.io.outputs import check_output
+from rtbank.metering.meter import Meter
 from rtbank.metering.selection import Selection
 from rtbank.metering.traces import Traces, per_design_band
+from rtbank.sources.source import Source
 from rtbank.view import analyser_parts, chart, picture
-from rtbank.view.feeds import Feed
 from rtbank_designs.support.atomic import replacing
 from rtbank_designs.support.errors import Error
 
@@ -27,9 +29,10 @@ _METRIC_LINES = 6
 
 
 class Analyser(App[None]):
-    """Shows `feed` until it ends, `duration_s` passes, `should_stop()` or the user quits.
+    """Shows `meter` until `source` ends, `duration_s` passes, `should_stop()` or the user quits.
 
-    An `rtbank.Error` from the feed closes the screen and is left in `failure`.
+    An `rtbank.Error` from the source closes the screen and is left in `failure`. `monitor` plays
+    the soloed band, where there is an output.
     """
 
     TITLE = "rtbank live"
@@ -66,14 +69,16 @@ class Analyser(App[None]):
 
     def __init__(
         self,
-        feed: Feed,
+        source: Source,
+        meter: Meter,
+        monitor: Bank | None,
         bank_name: str,
         duration_s: float = math.inf,
         should_stop: Callable[[], bool] = lambda: False,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         super().__init__()
-        self.feed, self.meter, self.bank_name = feed, feed.meter, bank_name
+        self.source, self.meter, self.monitor, self.bank_name = source, meter, monitor, bank_name
         self.failure: Error | None = None
         self._duration_s, self._should_stop, self._clock = duration_s, should_stop, clock
         nearest = int(np.argmin(np.abs(self.meter.centers_hz - 1000)))
@@ -107,20 +112,20 @@ class Analyser(App[None]):
         """Take in the audio that is due, and redraw."""
         self._now_s = min(self._clock() - self._start_s, self._duration_s)
         try:
-            self.feed.advance(self._now_s)
-            self.feed.check()
+            self.source.update(self._now_s)
+            self.source.check()
         except Error as error:
             self.failure = self.failure or error
         if (
             self.failure
-            or self.feed.ended
+            or self.source.ended
             or self._now_s >= self._duration_s
             or self._should_stop()
         ):
             self.exit()
             return
-        if self.feed.health.clipped_samples > self._clipped_samples:
-            self._clipped_samples = self.feed.health.clipped_samples
+        if self.source.stats.clipped_samples > self._clipped_samples:
+            self._clipped_samples = self.source.stats.clipped_samples
             self._clip_until_s = self._now_s + CLIP_LIGHT_S
         if not self._frozen:
             self._readings, self._metrics = self.meter.readings(), self.meter.metrics
@@ -140,8 +145,8 @@ class Analyser(App[None]):
         except Error as error:
             self._say(str(error))
             return
-        if self.feed.monitor:
-            self.feed.monitor.merge(selection.groups)
+        if self.monitor:
+            self.monitor.merge(selection.groups)
         self._frozen, self._readings = False, self.meter.readings()
         self._traces.drop_peaks()
         self._select(selection)
@@ -166,7 +171,7 @@ class Analyser(App[None]):
             self._start_afresh()
 
     def action_solo(self) -> None:
-        if self.feed.monitor is None:
+        if self.monitor is None:
             self._say("Solo needs a device with an output, and a bank whose bands can merge.")
         elif not self._warned_of_feedback:
             self._warned_of_feedback = True
@@ -205,8 +210,8 @@ class Analyser(App[None]):
 
     def _select(self, selection: Selection) -> None:
         self._selection = selection
-        if self.feed.monitor:
-            self.feed.monitor.solo([selection.position] if self._soloing else [])
+        if self.monitor:
+            self.monitor.solo([selection.position] if self._soloing else [])
 
     def _start_afresh(self) -> None:
         self._frozen = False
@@ -219,13 +224,15 @@ class Analyser(App[None]):
         lights = {
             "FROZEN": self._frozen,
             "SOLO": self._soloing,
-            "REC": self.feed.recorder is not None,
-            "LOG": self.feed.log is not None,
+            "REC": self.source.recorder is not None,
+            "LOG": self.source.log is not None,
             "CLIP": self._now_s < self._clip_until_s,
         }
         message = self._message if self._now_s < self._message_until_s else ""
         rows = self._rows
-        rows["title"].show(*analyser_parts.title(self.feed, self.bank_name, self._channel, lights))
+        rows["title"].show(
+            *analyser_parts.title(self.source, self.bank_name, self._channel, lights)
+        )
         rows["readout"].show(
             *analyser_parts.readout(
                 self.meter, self._readings, self._channel, self._selection.position
@@ -235,6 +242,6 @@ class Analyser(App[None]):
         for index, row in enumerate(self._metric_rows):
             row.display = index < len(lines)
             row.show(lines[index] if row.display else Text(), Text())
-        rows["status"].show(*analyser_parts.status(self.feed, message))
+        rows["status"].show(*analyser_parts.status(self.source, self.meter, message))
         rows["keys"].show(*analyser_parts.keys())
         self._chart.show(self.meter.design, self._top_db, self._traces, self._selection)

@@ -14,6 +14,8 @@ from rtbank.engine.band_names import band_labels, plain_hz
 from rtbank.metering.meter import Meter, Readings
 from rtbank.metering.selection import Selection
 from rtbank.metering.traces import Traces
+from rtbank.sources.device import DeviceSource
+from rtbank.sources.source import Source
 from rtbank.text import printable
 from rtbank.view.chart import (
     ACCENT,
@@ -27,7 +29,6 @@ from rtbank.view.chart import (
     Chart,
     Line,
 )
-from rtbank.view.feeds import Feed
 from rtbank_designs.base import Design
 from rtbank_designs.support.arrays import Reals
 
@@ -103,13 +104,14 @@ class ChartPanel(Widget):
         return line.adjust_cell_length(self.size.width, Style(bgcolor=BACKGROUND))
 
 
-def title(feed: Feed, bank_name: str, channel: int, lights: dict[str, bool]) -> tuple[Text, Text]:
+def title(
+    source: Source, bank_name: str, channel: int, lights: dict[str, bool]
+) -> tuple[Text, Text]:
     """What is being measured, and the lights. That for clipping is always there, lit or not."""
-    meter = feed.meter
-    facts = [printable(bank_name), f"{meter.sample_rate / 1000:g} kHz"]
-    facts += [f"channel {channel + 1}/{meter.channels}"] * (meter.channels > 1)
+    facts = [printable(bank_name), f"{source.sample_rate / 1000:g} kHz"]
+    facts += [f"channel {channel + 1}/{source.channels}"] * (source.channels > 1)
     left = Text.assemble(("rtbank  ", f"bold {ACCENT}"), (" · ".join([*facts, ""]), DIM))
-    left.append(printable(feed.name), TEXT)
+    left.append(printable(source.name), TEXT)
     right = Text()
     for name, lit in lights.items():
         if lit or name == "CLIP":
@@ -137,21 +139,19 @@ def metric_lines(metrics: Mapping[str, Reals], channel: int, width: int) -> list
     return [Text("   ").join(cells[first : first + count]) for first in range(0, len(cells), count)]
 
 
-def status(feed: Feed, message: str) -> tuple[Text, Text]:
-    """The unit and the stream's health, or for a moment a message in their place."""
+def status(source: Source, meter: Meter, message: str) -> tuple[Text, Text]:
+    """The unit and the stream's stats, or for a moment a message in their place."""
     if message:
         return Text(printable(message), _NOTICE), Text()
-    meter, health = feed.meter, feed.health
     unit = f"{meter.unit} · {meter.weighting}-weighted · {meter.time_weighting.title()}"
-    minutes, seconds = divmod(int(feed.time_s), 60)
-    if health.latency_s is None:
-        right = Text("replay", DIM)
-    else:
-        notices = [f"reopened {health.recoveries}"] * bool(health.recoveries)
-        notices += ["muted?"] * health.silent
-        load = "" if notices else f"load {health.load:.1%} · "
-        right = Text(f"latency {1000 * health.latency_s:.0f} ms · {load}", DIM)
-        right.append(f"dropouts {health.xruns}", _NOTICE if health.xruns else DIM)
+    minutes, seconds = divmod(int(source.time_s), 60)
+    right, stats = Text("replay", DIM), source.stats
+    if isinstance(source, DeviceSource):
+        notices = [f"reopened {stats.recoveries}"] * bool(stats.recoveries)
+        notices += ["muted?"] * source.live.silent
+        load = "" if notices else f"load {stats.load:.1%} · "
+        right = Text(f"latency {1000 * source.live.latency_s:.0f} ms · {load}", DIM)
+        right.append(f"dropouts {stats.xruns}", _NOTICE if stats.xruns else DIM)
         right.append("".join(f" · {notice}" for notice in notices), _NOTICE)
     return Text(unit, TEXT), right.append(f" · {minutes}:{seconds:02}", DIM)
 

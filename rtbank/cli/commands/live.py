@@ -12,22 +12,21 @@ import typer
 
 from rtbank.analysis import MAX_INTERVAL_S, MIN_INTERVAL_S, Settings
 from rtbank.analysis.level_log import LevelLog
-from rtbank.cli import meter_options, options, run_device, terminal, typed
+from rtbank.cli import meter_options, options, run_device, startup, terminal, typed
 from rtbank.cli.live_log import log_levels
 from rtbank.devices import host
-from rtbank.devices.live import Live
 from rtbank.engine.bank import Bank
-from rtbank.engine.chain import Chain
 from rtbank.engine.loading import DEFAULT_PRESET, DEFAULT_SAMPLE_RATE
-from rtbank.engine.processor import MAX_CHANNELS, Processor
+from rtbank.engine.processor import MAX_CHANNELS
 from rtbank.io.encoders import choose_format
 from rtbank.io.outputs import check_output
-from rtbank.io.processing import faults
 from rtbank.io.reader import STANDARD_INPUT, AudioReader
 from rtbank.io.writer import writing
 from rtbank.metering.meter import Meter
+from rtbank.sources.device import DeviceSource
+from rtbank.sources.file import FileSource
+from rtbank.sources.source import Source
 from rtbank.text import counted
-from rtbank.view.feeds import DeviceFeed, Feed, FileFeed
 from rtbank_designs.base import BankDesign, Design
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError, DesignError, DeviceError
@@ -115,28 +114,44 @@ def command(
         _compile_for_keys(settings)
 
     with ExitStack() as stack:
-        feed: Feed
+        source: Source
         logging = stack.enter_context(ExitStack())  # it ends after the stream has stopped
+        monitor, start, like = None, None, "FLOAT"
         if file is not None:
             reader = stack.enter_context(AudioReader(file))
-            feed, log_meter = _open_file(stack, settings, reader)
+            source, like = FileSource(reader), reader.subtype
+            start = reader.start_time or datetime.now()
+            meters = _meters(_settings_for(reader, settings), source)
+            source.start(*meters)
+            stack.callback(_warn_of_faults, source)
         else:
             choice = run_device.device_choice(device, output_device)
-            with_output = output_format == "screen" and not no_output
-            stream = block_size, latency, _CAPTURE_S if record else 0
-            feed, log_meter = _open_device(stack, settings, choice, channels, with_output, *stream)
-        if log and log_meter:
-            start = None if file is None else reader.start_time or datetime.now()
-            feed.log = LevelLog(log_meter, log, start, rotate, duration_s)
-            logging.callback(_close_log, feed.log)
+            source = DeviceSource(
+                choice,
+                _device_sample_rate(choice, channels, settings),
+                channels,
+                block_size=block_size,
+                latency=run_device.parse_latency(latency),
+                capture_s=_CAPTURE_S if record else 0,
+            )
+            meters = _meters(settings, source)
+            stack.enter_context(startup.native_messages_hidden())
+            if output_format == "screen" and not no_output:
+                monitor = _start_with_solo(source, meters, output_device is not None)
+            if not monitor:
+                source.start(*meters)
+            stack.callback(source.stop)
+            stack.enter_context(run_device.watching(source.live))
+        if log:
+            source.log = LevelLog(meters[1], log, start, rotate, duration_s)
+            logging.callback(_close_log, source.log)
         if record:
-            like = "FLOAT" if file is None else reader.subtype
-            stack.enter_context(_recorded(feed, record, choose_format(record, subtype, like)[1]))
+            stack.enter_context(_recorded(source, record, choose_format(record, subtype, like)[1]))
         if output_format != "screen":
-            log_levels(feed, output_format, interval_s, duration_s)
+            log_levels(source, meters[0], output_format, interval_s, duration_s)
             return
         with run_device.stop_requests() as stop:
-            screen = Analyser(feed, Path(bank).stem, duration_s, stop.is_set)
+            screen = Analyser(source, meters[0], monitor, Path(bank).stem, duration_s, stop.is_set)
             screen.run(mouse=False)
         if screen.failure:
             raise screen.failure
@@ -176,69 +191,54 @@ def _compile_for_keys(settings: Settings) -> None:
         meter.merge([bands, bands[-2:]])  # across tiers and within one, which run different kernels
 
 
-def _meters(settings: Settings, rate: int, channels: int) -> tuple[Meter, Meter | None]:
+def _meters(settings: Settings, source: Source) -> list[Meter]:
     """One to show, and one for the log if there is one. Both are compiled."""
-    meter, log_meter = settings.meter(rate, channels), None
-    meter.process(np.zeros((0, channels)))
+    meters = [settings.meter(source.sample_rate, source.channels)]
+    meters[0].process(np.zeros((0, source.channels)))
     if settings.interval_s:
-        log_meter = meter.copy()
-        log_meter.set_interval(float(settings.interval_s))
-    return meter, log_meter
+        meters.append(meters[0].copy())
+        meters[1].set_interval(float(settings.interval_s))
+    return meters
 
 
-def _open_file(
-    stack: ExitStack, settings: Settings, reader: AudioReader
-) -> tuple[Feed, Meter | None]:
+def _settings_for(reader: AudioReader, settings: Settings) -> Settings:
     try:
         settings, notes = settings.for_recording(reader)
     except ArgumentError as error:
         raise ArgumentError(f"{reader.name}: {error}") from error
     for note in notes:
         terminal.note(f"{reader.name}: {note}")
-    meter, log_meter = _meters(settings, reader.sample_rate, reader.channels)
-    feed = FileFeed(reader, meter)
-    stack.callback(_warn_of_faults, reader, feed)
-    return feed, log_meter
+    return settings
 
 
-def _open_device(
-    stack: ExitStack,
-    settings: Settings,
-    device: host.DeviceChoice,
-    channels: int,
-    with_output: bool,
-    block_size: int,
-    latency: str,
-    capture_s: float,
-) -> tuple[Feed, Meter | None]:
-    """With an output for solo if one can be had. It is silent until then."""
+def _device_sample_rate(device: host.DeviceChoice, channels: int, settings: Settings) -> int:
     preferred = settings.bank.sample_rate if isinstance(settings.bank, Design) else None
     rate = run_device.device_sample_rate(device, channels, 0, preferred or DEFAULT_SAMPLE_RATE)
     for note in settings.notes(rate):
         terminal.note(note)
-    meter, log_meter = _meters(settings, rate, channels)
+    return rate
 
-    def start(*others: Processor | None) -> Live:
-        stages = [stage for stage in others if stage]
-        processor = Chain(meter, *stages) if stages else meter
-        stream = run_device.running(processor, device, block_size, latency, capture_s=capture_s)
-        return stack.enter_context(stream)
 
-    live, monitor = None, None
-    if with_output and isinstance(meter.design, BankDesign):
-        monitor = Bank(meter.design, "float32", channels=channels)
-        monitor.merge(meter.groups)
-        monitor.solo([])
-        try:
-            live = start(log_meter, monitor)
-        except DeviceError as error:
-            if isinstance(device, tuple):  # the user named the output
-                raise
-            terminal.note(f"solo is off: {error}")
-            monitor = None
-    live = live or start(log_meter)
-    stack.enter_context(run_device.watching(live))
-    return DeviceFeed(live, meter, monitor), log_meter
+def _start_with_solo(source: Source, meters: list[Meter], is_output_named: bool) -> Bank | None:
+    """The bank that plays, silent until a solo; or None, with nothing started, if none can."""
+    if not isinstance(design := meters[0].design, BankDesign):
+        return None
+    monitor = Bank(design, "float32", channels=source.channels)
+    monitor.merge(meters[0].groups)
+    monitor.solo([])
+    try:
+        source.start(*meters, player=monitor)
+    except DeviceError as error:
+        if is_output_named:
+            raise
+        terminal.note(f"solo is off: {error}")
+        return None
+    return monitor
+
+
+def _warn_of_faults(source: Source) -> None:
+    for warning in source.warnings:
+        terminal.warn(warning)
 
 
 def _close_log(log: LevelLog) -> None:
@@ -249,26 +249,20 @@ def _close_log(log: LevelLog) -> None:
 
 
 @contextmanager
-def _recorded(feed: Feed, path: Path, subtype: str) -> Iterator[None]:
+def _recorded(source: Source, path: Path, subtype: str) -> Iterator[None]:
     """However the run ends, what was heard is kept."""
     ending: BaseException | None = None
-    rate, channels = feed.meter.sample_rate, feed.meter.channels
-    with writing(path, rate, channels, subtype, rescue=True) as recorder:
-        feed.recorder = recorder
+    with writing(path, source.sample_rate, source.channels, subtype, rescue=True) as recorder:
+        source.recorder = recorder
         try:
             yield
         except BaseException as error:
             if recorder.failed:
                 raise
             ending = error
-        feed.advance(0)
-    terminal.note(f"recorded {recorder.frames / rate:.1f} s in {path}")
+        source.update(0)
+    terminal.note(f"recorded {recorder.frames / source.sample_rate:.1f} s in {path}")
     if recorder.clipped_samples:
         terminal.warn(f"clipped {counted(recorder.clipped_samples, 'sample')} in the recording")
     if ending:
         raise ending
-
-
-def _warn_of_faults(reader: AudioReader, feed: Feed) -> None:
-    for warning in faults(reader, feed.meter.invalid_samples):
-        terminal.warn(warning)

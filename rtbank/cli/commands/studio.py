@@ -9,6 +9,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from rtbank.cli import options, run_device, startup, terminal, typed
+from rtbank.devices import host
 from rtbank.engine.band_names import require_mergeable
 from rtbank.engine.loading import DEFAULT_PRESET, load, preset_name, presets
 from rtbank.io.pipes import rereadable
@@ -48,8 +49,8 @@ def command(
     """
     from rtbank.hearing.audiogram import STANDARDS
     from rtbank.hearing.setup import read_audiogram
+    from rtbank.sources.device import DeviceSource
     from rtbank.studio.control import Control
-    from rtbank.studio.microphone import DeviceOptions
     from rtbank.studio.server import serving
     from rtbank.studio.session import Session
     from rtbank.studio.settings import StudioSettings
@@ -60,11 +61,13 @@ def command(
     settings = StudioSettings(read_audiogram(audiogram, listener), bank=preset_name(bank) or bank)
     banks = [name for name in presets() if isinstance(load(name), BankDesign)]
     banks.sort(key=lambda name: load(name).family != load(DEFAULT_PRESET).family)
-    microphone = DeviceOptions(
-        run_device.device_choice(device, output_device),
-        block_size,
-        full_scale_db_spl(parsing.calibration(calibration)),
-    )
+    choice = run_device.device_choice(device, output_device)
+    scale_db_spl = full_scale_db_spl(parsing.calibration(calibration))
+
+    def microphone() -> DeviceSource:
+        rate = host.usable_sample_rate(choice, 1, 2)
+        return DeviceSource(choice, rate, 1, scale_db_spl, block_size=block_size)
+
     session = Session(list(dict.fromkeys([*banks, settings.bank])), microphone)
     if audiogram.strip().upper() not in STANDARDS:
         session.own_audiogram = Path(audiogram).name, settings.audiogram

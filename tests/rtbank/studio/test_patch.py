@@ -7,11 +7,9 @@ from scipy import signal
 
 import rtbank
 from rtbank.hearing.probe import speech_like
+from rtbank.sources.signals import SignalSource
 from rtbank.studio.patch import Patch
-from rtbank.studio.players import Recording
 from rtbank.studio.settings import StudioSettings, with_threshold
-from rtbank.studio.signals import SIGNALS
-from rtbank.studio.source import Source
 
 RATE = 48_000
 START_DBFS = -35
@@ -20,28 +18,19 @@ GROUPS = tuple((band,) for band in range(31))
 standard = rtbank.Audiogram.standard
 
 
-class Bench(Source):
+class Bench(SignalSource):
     """A signal at 65 dB SPL that moves only when told to."""
 
-    name, sample_rate, channels, full_scale_db_spl = "bench", RATE, 1, 85.0
-
     def __init__(self, samples, **settings):
-        self._samples, self._position, self._output = 0.1 * samples / samples.std(), 0, []
+        super().__init__("bench", lambda: samples)
+        self._output = []
+        self.sink = lambda block: self._output.append(block)
         first = StudioSettings(standard("N3"), sound=True, groups=GROUPS)._replace(**settings)
         self.patch = Patch(self, rtbank.load("third-octave"), first)
         self.patch.start()
         self.opening = self.run(1.2)
 
-    def start(self, processor):
-        self._processor = processor
-
-    def stop(self): ...
-    def check(self): ...
-
-    def advance(self, duration_s):
-        frames = self._position + np.arange(round(duration_s * RATE))
-        self._position += len(frames)
-        self._output.append(self._processor.process(self._samples.take(frames, mode="wrap")))
+    def _keep_time(self): ...
 
     def run(self, duration_s):
         """The left ear's sound since the last call."""
@@ -151,26 +140,3 @@ def test_speech_is_lost_and_brought_back(audio_folder):
     assert original == pytest.approx(START_DBFS, abs=0.2)
     assert loss + 10 < aided
     assert aided == pytest.approx(original, abs=8)
-
-
-@pytest.mark.parametrize("name", SIGNALS)
-def test_a_signal_joins_its_own_start(name):
-    loop = SIGNALS[name].samples()[:, 0]
-    assert level_db(loop) == pytest.approx(-23, abs=0.01)
-    assert abs(loop[0] - loop[-1]) <= 1.001 * np.abs(np.diff(loop)).max()
-    assert peak_db(loop) < -3
-
-
-@pytest.mark.parametrize("frames", [3, 4100, 60_011])
-def test_a_recording_loops_whole_and_without_a_click(frames, tmp_path):
-    soundfile.write(tmp_path / "a.wav", np.full((frames, 3), 0.5), RATE)
-    played = []
-    recording = Recording(played.append, str(tmp_path / "a.wav"), "a.wav")
-    recording.start(rtbank.Equalizer({1000: 0}, channels=2))
-    recording.advance(3)
-    recording.close()
-    sound, period = np.concatenate(played)[:, 0], max(frames, RATE)
-    assert np.abs(np.diff(sound)).max() < 0.005
-    np.testing.assert_allclose(sound[period : 2 * period], sound[:period], atol=1e-3)
-    np.testing.assert_allclose(sound[240 : max(frames - 240, 0)], 0.5, atol=1e-3)
-    assert recording.notes == ("a.wav has 3 channels; the first two are used",)

@@ -15,10 +15,10 @@ import rtbank
 from rtbank.io.reader import AudioReader
 from rtbank.metering.selection import Selection
 from rtbank.metering.traces import Traces
+from rtbank.sources.file import FileSource
 from rtbank.view import picture
 from rtbank.view.analyser import Analyser
 from rtbank.view.chart import Chart
-from rtbank.view.feeds import FileFeed
 from rtbank_designs.groups import check_groups
 from tests.support.files import write
 from tests.support.signals import sine
@@ -28,9 +28,10 @@ class Viewer:
     def __init__(self, path, x, preset="third-octave"):
         self._reader = AudioReader(write(path, x))
         self.meter, self._time_s = rtbank.Meter(preset, channels=self._reader.channels), 0.0
-        feed = FileFeed(self._reader, self.meter)
-        feed.name = path.name
-        self.app = Analyser(feed, preset, clock=lambda: self._time_s)
+        source = FileSource(self._reader)
+        source.start(self.meter)
+        source.name = path.name
+        self.app = Analyser(source, self.meter, None, preset, clock=lambda: self._time_s)
 
     async def __aenter__(self):
         self._running = self.app.run_test(size=(80, 24))

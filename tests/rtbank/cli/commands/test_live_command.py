@@ -66,9 +66,13 @@ def test_what_fitted_on_a_full_disk_is_kept_under_another_name(tmp_path):
 def test_dropouts_come_with_a_remedy_and_buffering_is_the_users(monkeypatch, capsys):
     class Troubled:
         stats = SimpleNamespace(xruns=3, dropped_capture_frames=256)
+        block_size, gaps, silent = 512, (), False
 
         def __init__(self, processor, device, block_size, latency):
             assert (block_size, latency) == (512, 0.04)
+
+        def check(self, wait):
+            pass
 
         def __enter__(self):
             return self
@@ -77,7 +81,7 @@ def test_dropouts_come_with_a_remedy_and_buffering_is_the_users(monkeypatch, cap
             pass
 
     monkeypatch.setattr("rtbank.devices.live.Live", Troubled)
-    with streaming.running(None, None, 512, "40ms"):
+    with streaming.running(None, None, 512, "40ms") as live, streaming.watching(live):
         pass
     said = capsys.readouterr().err
     assert "3 dropouts. Try --block-size 1024 or --latency high" in said

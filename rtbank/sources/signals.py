@@ -2,10 +2,10 @@
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
+from rtbank.sources.replay import Replay
 from rtbank_designs.support.arrays import Reals
 
 SAMPLE_RATE = 48_000
@@ -79,21 +79,25 @@ def _tone() -> Reals:
     return np.asarray(np.sin(2 * np.pi * 1000 * _times_s(1)))
 
 
-class Signal(NamedTuple):
-    """A signal's name on the page, and what makes it."""
-
-    name: str
-    make: Callable[[], Reals]
-
-    def samples(self) -> Reals:
-        """One loop at `LEVEL_DBFS`, shape (frames, 1)."""
-        loop = self.make()
-        return np.asarray(loop[:, None] * 10 ** (LEVEL_DBFS / 20) / loop.std())
-
-
 SIGNALS = {
-    "music": Signal("Generated music", _music),
-    "noise": Signal("Pink noise", _pink_noise),
-    "sweep": Signal("Sweep", _sweep),
-    "tone": Signal("1 kHz tone", _tone),
+    "music": ("Generated music", _music),
+    "noise": ("Pink noise", _pink_noise),
+    "sweep": ("Sweep", _sweep),
+    "tone": ("1 kHz tone", _tone),
 }
+"""Each signal's name for the user, and what makes it."""
+
+
+class SignalSource(Replay):
+    """One channel at `LEVEL_DBFS`: what `make` returns, round and round."""
+
+    level_dbfs = LEVEL_DBFS
+
+    def __init__(self, name: str, make: Callable[[], Reals]) -> None:
+        super().__init__(name, SAMPLE_RATE, 1)
+        loop = make()
+        self.samples = loop[:, None] * 10 ** (LEVEL_DBFS / 20) / loop.std()
+
+    def _next(self, frames: int) -> tuple[Reals, Reals]:
+        block = self.samples[(self._frames + np.arange(frames)) % len(self.samples)]
+        return block, block
