@@ -13,12 +13,11 @@ def session(
     processor: Processor,
     controls: Controls,
     duration_s: float | None,
-    ceiling_dbfs: float,
     fade_in_s: float,
     **stream_options: Any,
 ) -> None:
     """As `playback.session`, but the stream's round trip is measured first."""
-    tuned = TunedCanceller(processor, ceiling_dbfs, fade_in_s)
+    tuned = TunedCanceller(processor, processor.ceiling_dbfs or 0.0, fade_in_s)
     with run_device.running(tuned.processor, **stream_options) as live, run_device.watching(live):
         terminal.note("measuring the round trip with a quiet chirp")
         with tuned.following(live):

@@ -14,7 +14,7 @@ from rtbank.hearing.ears import NO_GAIN, EarProcessor, Ears, Fit, of_ear
 from rtbank.hearing.fitting import EarGains
 from rtbank.hearing.gain_table import GainTable
 from rtbank.hearing.parameters import CEILING, FITTING, FULL_SCALE, PRESCRIPTION, AidSettings
-from rtbank.hearing.prescriptions import PRESCRIPTIONS, Levels
+from rtbank.hearing.prescriptions import PRESCRIPTIONS, InputSignal
 from rtbank_designs.gains import compression, speech
 from rtbank_designs.gains.curves import Curve
 from rtbank_designs.support import checks
@@ -68,7 +68,7 @@ class HearingAid(EarProcessor):
         return AidSettings._make(map(self._value, AidSettings._fields))
 
     @property
-    def levels(self) -> Levels:
+    def levels(self) -> InputSignal:
         """What the input levels of `targets` are: those of a "tone" or of "speech"."""
         settings = self.settings
         return prescriptions.levels_for(settings.prescription, settings.levels)
@@ -136,7 +136,7 @@ class HearingAid(EarProcessor):
         return Fit(settings.audiogram, gains, fittings, ears, *features, targets, settings)
 
     def _prescribe(
-        self, settings: SimpleNamespace, levels: Levels
+        self, settings: SimpleNamespace, levels: InputSignal
     ) -> list[tuple[GainTable, float]]:
         """Each output's targets, and the highest frequency that they are meant for."""
         match settings.prescription:

@@ -16,7 +16,7 @@ from rtbank_designs.gains.curves import Curve, fine_grid_hz
 from rtbank_designs.gains.speech import NORMAL_DB_SPL, SPECTRUM_DB
 from rtbank_designs.support.arrays import Reals
 
-Levels = Literal["tone", "speech"]
+InputSignal = Literal["tone", "speech"]
 
 CONVERSATION_DB_SPL = 65.0
 
@@ -70,7 +70,7 @@ def fig6(thresholds: Curve) -> GainTable:
     return GainTable({level: _floored(freqs, row) for level, row in gains.items()})
 
 
-def camfit_compressive(thresholds: Curve, levels: Levels = "speech") -> GainTable:
+def camfit_compressive(thresholds: Curve, levels: InputSignal = "speech") -> GainTable:
     """The Cambridge rule for compression of Moore, Alcántara, Stone and Glasberg (1999).
 
     The minima of soft speech reach the threshold, and conversation gets the gain of `camfit`,
@@ -101,13 +101,15 @@ PRESCRIPTIONS: dict[str, Callable[[Curve], GainTable]] = {
 }
 
 
-def levels_for(prescription: object, levels: Levels | None) -> Levels:
+def levels_for(prescription: object, levels: InputSignal | None) -> InputSignal:
     """`levels`, or by default the kind that the prescription is defined for."""
     is_for_speech = isinstance(prescription, str) and prescription.lower() == "camfit-compressive"
     return levels or ("speech" if is_for_speech else "tone")
 
 
-def prescribe(name: str, ear: Thresholds | None, levels: Levels) -> tuple[GainTable, float] | None:
+def prescribe(
+    name: str, ear: Thresholds | None, levels: InputSignal
+) -> tuple[GainTable, float] | None:
     """A rule's gains and the highest frequency that they are for. None if the ear heard nothing.
 
     No response means no usable hearing, so such points do not enter the rule.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from rtbank.engine.loading import DEFAULT_PRESET
 from rtbank.hearing.audiogram import Audiogram
 from rtbank.hearing.parameters import FITTING
-from rtbank.hearing.prescriptions import PRESCRIPTIONS, Levels
+from rtbank.hearing.prescriptions import PRESCRIPTIONS, InputSignal
 from rtbank_designs.groups import Groups
 from rtbank_designs.standards.weighting import FREQUENCY_WEIGHTINGS, TIME_CONSTANTS_S
 from rtbank_designs.support import checks
@@ -43,7 +43,7 @@ class StudioSettings(NamedTuple):
     """Whether "aided" is heard as the listener would hear it, or as the aid puts it out."""
     input_gain_db: float = 0.0
     prescription: str = "nal-r"
-    levels: Levels = "speech"
+    levels: InputSignal = "speech"
     linked: bool = False
     noise_reduction_db: float = 0.0
     max_output_db_spl: float | None = None

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 from rich.text import Text
 
+from rtbank.hearing.aid_chain import AidChain
 from rtbank.hearing.parameters import VOLUME_CONTROL
-from rtbank.hearing.setup import Rig
 from rtbank.text import short_hz
 from rtbank.view.controls import Key
 from rtbank_designs.standards.iec61260 import nominal_hz
@@ -20,8 +20,8 @@ _MARGIN, _COLUMN = 8, 3
 class AidControls:
     """Each band's input level and gain, with bypass and volume."""
 
-    def __init__(self, rig: Rig, title: str) -> None:
-        self._rig, self._aid, self._title = rig, rig.aid, title
+    def __init__(self, chain: AidChain, title: str) -> None:
+        self._chain, self._aid, self._title = chain, chain.aid, title
         self._limited_samples = 0
 
     def keys(self) -> list[Key]:
@@ -34,7 +34,7 @@ class AidControls:
     def screen(self) -> Text:
         aid, rows = self._aid, 6 // len(self._aid.ears)
         state = (" BYPASS ", "bold reverse yellow") if aid.bypass else (" AIDED ", "bold reverse")
-        text = Text.assemble(state, f"  volume {self._rig.volume_db:+.0f} dB  ")
+        text = Text.assemble(state, f"  volume {self._chain.volume_db:+.0f} dB  ")
         text.append("LIMITING  " if self._was_limiting() else " " * 10, "bold red")
         text.append(f"{self._title}\n")
         top_db = max(10, *(float(t.gains_db(aid.centers_hz, 40).max()) for t in aid.targets))
@@ -56,12 +56,12 @@ class AidControls:
         return "; ".join(parts + ["limiting"] * self._was_limiting())
 
     def _turn(self, step_db: float) -> None:
-        self._rig.set_volume_db(
-            float(np.clip(self._rig.volume_db + step_db, VOLUME_CONTROL.low, VOLUME_CONTROL.high))
+        self._chain.set_volume_db(
+            float(np.clip(self._chain.volume_db + step_db, VOLUME_CONTROL.low, VOLUME_CONTROL.high))
         )
 
     def _was_limiting(self) -> bool:
-        before, self._limited_samples = self._limited_samples, self._rig.last.limited_samples
+        before, self._limited_samples = self._limited_samples, self._chain.last.limited_samples
         return self._limited_samples > before
 
 

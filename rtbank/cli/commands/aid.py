@@ -1,20 +1,26 @@
 """`rtbank aid`: the hearing-aid chain for a file or a device."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import BadParameter, Option
 
 from rtbank import plots
-from rtbank.cli import declared, options, playback, run_device, run_file, terminal
+from rtbank.cli import aid_options, declared, options, playback, run_device, run_file, terminal
 from rtbank.engine.loading import DEFAULT_SAMPLE_RATE
 from rtbank.engine.parameters import Parameter
 from rtbank.hearing.parameters import BYPASS, CEILING, EARS, FITTING, VOLUME_CONTROL
 from rtbank.io.encoders import choose_format
 from rtbank.io.outputs import check_output
 from rtbank.io.pipes import rereadable
+from rtbank.io.reader import AudioReader
 from rtbank.metering.calibration import full_scale_db_spl
 from rtbank.text import counted, parsing, printable
+from rtbank_designs.support.errors import FileError
+
+if TYPE_CHECKING:
+    from rtbank.hearing.aid_chain import AidChain
 
 _FADE_IN_S = 2.0
 _INPUT_LEVEL = Parameter(
@@ -56,7 +62,6 @@ def command(
     input_level_db_spl: Any = None,
     calibration: options.Calibration = None,
     volume_db: Any = None,
-    ceiling_dbfs: Any = None,
     simulate_loss: Annotated[
         bool, Option("--simulate-loss", help="Hear the result through the listener's loss.")
     ] = False,
@@ -89,7 +94,8 @@ def command(
     rtbank aid --live --audiogram "left=N2 right=N3"
     """
     from rtbank.hearing import staging
-    from rtbank.hearing.setup import Setup, read_audiogram, read_prescription
+    from rtbank.hearing.aid import HearingAid
+    from rtbank.hearing.aid_chain import AidChain
 
     playback.check_usage(source, destination, live, plot)
     if cancel_feedback and not live:
@@ -97,60 +103,103 @@ def command(
     if input_level_db_spl is not None and (live or calibration is not None):
         raise BadParameter("--input-level cannot be used with --live or --calibration")
     scale_db_spl = full_scale_db_spl(parsing.calibration(calibration))
-    rule = read_prescription(prescription)
+    rule = aid_options.read_prescription(prescription)
     if audiogram is None and (isinstance(rule, str) or simulate_loss):
         raise BadParameter("give --audiogram, such as N3, 250:20,1k:35,4k:60 or a CSV file")
-    thresholds = None if audiogram is None else read_audiogram(audiogram, listener)
-    setup = Setup(thresholds, rule, ceiling_dbfs, fitting, simulate_loss, bypass)
+    thresholds = None if audiogram is None else aid_options.read_audiogram(audiogram, listener)
     inputs = [name for name in (source, audiogram, prescription, calibration) if name]
     if plot:
         plots.check_path(plot, force=force, inputs=inputs)
     if destination is not None:
         choose_format(destination, subtype)
         check_output(destination, force=force, inputs=inputs)
-    for line in setup.describe():
+    for line in aid_options.describe(thresholds, rule, fitting["levels"]):
         terminal.note(line)
+
+    def make(rate: int, channels: int, scale_db_spl: float, ears: Any = ears) -> AidChain:
+        if channels == 2 and ears in ("left", "right"):
+            wrong = BadParameter if live else FileError
+            raise wrong(f"--ears {ears} is for mono input, and this has a channel for each ear")
+        aid = HearingAid(
+            thresholds, rule, rate, scale_db_spl, channels=channels, ears=ears, **fitting
+        )
+        aid.set_bypass(bypass)
+        return AidChain(aid, simulate_loss)
 
     title = printable(" for ".join(Path(name).name for name in (prescription, audiogram) if name))
     choice = run_device.device_choice(device, output_device)
     if source is not None and destination is not None:
         with rereadable(source) as path:
-            scales = input_level_db_spl, scale_db_spl, volume_db
-            with terminal.progress_bar("measuring the levels") as update:
-                rig = staging.rig_for_file(setup, path, ears, *scales, terminal.note, update)
+            chain = _for_file(make, path, input_level_db_spl, scale_db_spl, volume_db)
             run_file.process(
-                lambda *_: rig.processor, path, destination, subtype=subtype, force=force
+                lambda *_: chain.processor, path, destination, subtype=subtype, force=force
             )
-        if limited := rig.last.limited_samples:
+        if limited := chain.last.limited_samples:
             terminal.warn(f"the limiter turned down {counted(limited, 'sample')}. Lower --volume")
     elif live:
         run_device.check_duration(duration_s)
-        if channels == 2 and ears in ("left", "right"):
-            raise BadParameter(f"--ears {ears} is for one input channel")
         rate = run_device.device_sample_rate(choice, channels, 1)
-        rig = staging.rig_for_device(
-            setup, rate, channels, ears, scale_db_spl, volume_db, terminal.note
+        assumed_db_spl = staging.LIVE_FULL_SCALE_DB_SPL if scale_db_spl is None else scale_db_spl
+        chain = make(rate, channels, assumed_db_spl, ears or "both")
+        if volume_db is None:
+            volume_db = staging.safe_volume_db(chain.aid, chain.loss)
+        chain.set_volume_db(volume_db)
+        terminal.note(
+            f"the input's full scale is taken as {assumed_db_spl:g} dB SPL, and the volume starts "
+            f"at {volume_db:g} dB. Set these with --calibration and --volume"
         )
-        playback.check_ears(rig.processor, choice)
+        playback.check_ears(chain.processor, choice)
     else:
-        rig = setup.rig(DEFAULT_SAMPLE_RATE, 1, ears, staging.LIVE_FULL_SCALE_DB_SPL)
+        chain = make(DEFAULT_SAMPLE_RATE, 1, staging.LIVE_FULL_SCALE_DB_SPL)
     if plot:
         from rtbank.plots.hearing import fitting_figure
 
-        figure = fitting_figure(rig.aid, title[:100])
+        figure = fitting_figure(chain.aid, title[:100])
         plots.save(figure, plot, force=force)
     if live:
         from rtbank.view.aid_controls import AidControls
 
         if not yes:
             playback.ask_for_headphones()
-        controls = AidControls(rig, title + ", through the loss" * simulate_loss)
+        controls = AidControls(chain, title + ", through the loss" * simulate_loss)
         stream = {"device": choice, "block_size": block_size, "latency": latency}
         if cancel_feedback:
             from rtbank.cli import feedback
 
-            feedback.session(
-                rig.processor, controls, duration_s, ceiling_dbfs, _FADE_IN_S, **stream
-            )
+            feedback.session(chain.processor, controls, duration_s, _FADE_IN_S, **stream)
         else:
-            playback.session(rig.processor, controls, duration_s, fade_in_s=_FADE_IN_S, **stream)
+            playback.session(chain.processor, controls, duration_s, fade_in_s=_FADE_IN_S, **stream)
+
+
+def _for_file(
+    make: "Callable[[int, int, float], AidChain]",
+    path: str,
+    level_db_spl: float | None,
+    scale_db_spl: float | None,
+    volume_db: float | None,
+) -> "AidChain":
+    """The aid for a recording, turned down until it fits. It says what was chosen."""
+    from rtbank.hearing import ears, staging
+
+    with AudioReader(path) as reader, terminal.progress_bar("measuring the levels") as update:
+        if reader.channels > 2:
+            raise FileError(f"{path} has {reader.channels} channels; an aid takes one or two")
+        if not ears.SAMPLE_RATES[0] <= reader.sample_rate <= ears.SAMPLE_RATES[1]:
+            raise FileError(f"{path} is at {reader.sample_rate} Hz; resample it to 8 to 192 kHz")
+        mean_dbfs, calibrated = staging.level_dbfs(path, update), scale_db_spl is not None
+        if scale_db_spl is None:
+            scale_db_spl = staging.scale_for_level(mean_dbfs, level_db_spl)
+        chain = make(reader.sample_rate, reader.channels, scale_db_spl)
+        if volume_db is None:
+            volume_db = 0.0 if calibrated else staging.unlimited_volume_db(chain, path, update)
+    chain.set_volume_db(volume_db)
+    terminal.note(
+        f"input: its mean level, {mean_dbfs:.1f} dBFS, is taken as "
+        f"{mean_dbfs + scale_db_spl:.1f} dB SPL, so full scale is {scale_db_spl:.1f} dB SPL"
+        + ("" if calibrated else ". Set this with --input-level or --calibration")
+    )
+    terminal.note(
+        f"output: the volume is {volume_db:g} dB, so full scale is "
+        f"{scale_db_spl - volume_db:.1f} dB SPL. Set this with --volume"
+    )
+    return chain

@@ -8,8 +8,8 @@ from scipy import signal
 
 import rtbank
 from rtbank.hearing import staging
+from rtbank.hearing.aid_chain import AidChain
 from rtbank.hearing.probe import speech_like
-from rtbank.hearing.setup import Setup
 from tests.support.hearing import (
     RATE,
     at_level,
@@ -197,20 +197,20 @@ def test_an_interrupted_refit_leaves_the_gain_that_the_targets_show():
         assert steady_gains_db(aid, [1000], 65) == pytest.approx(target_db, abs=0.5)
 
 
-def test_a_rig_refits_its_simulated_loss_too():
-    mild, severe = (Setup(standard(n), "fig6", -1, {}, True, False) for n in ("N2", "N5"))
-    rig, x = mild.rig(RATE, 1, None, 120), at_level(noise(2000), 65)
-    rig.refit(severe)
-    expected = severe.rig(RATE, 1, None, 120).processor.process(x)
-    np.testing.assert_array_equal(rig.processor.process(x), expected)
+def test_a_chain_refits_its_simulated_loss_too():
+    mild, severe = (AidChain(rtbank.HearingAid(standard(n), "fig6"), True) for n in ("N2", "N5"))
+    x = at_level(noise(2000), 65)
+    mild.refit(standard("N5"))
+    np.testing.assert_array_equal(mild.processor.process(x), severe.processor.process(x))
 
 
 @pytest.mark.parametrize("simulate_loss", [False, True])
 @pytest.mark.parametrize("levels", ["tone", "speech"])
 @pytest.mark.parametrize(("name", "rule"), [("N5", "fig6"), ("N3", "camfit-compressive")])
 def test_a_live_aid_starts_with_at_most_10_db_of_gain(syllables, name, rule, levels, simulate_loss):
-    setup = Setup(standard(name), rule, -1, {"levels": levels}, simulate_loss, False)
-    chain = staging.rig_for_device(setup, RATE, 1, "left", 120, None, print).processor
+    aided = AidChain(rtbank.HearingAid(standard(name), rule, levels=levels), simulate_loss)
+    aided.set_volume_db(staging.safe_volume_db(aided.aid, aided.loss))
+    chain = aided.processor
     tried = range(25, 120, 10) if simulate_loss else [65]
     gains_db = [steady_gains_db(chain, TONES_HZ[::2], level) for level in tried]
     if simulate_loss or levels == "speech":
