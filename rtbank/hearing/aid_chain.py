@@ -19,7 +19,7 @@ class AidChain:
         self.loss: HearingLoss | None = None
         if simulate_loss and aid.audiogram:
             aid.set_volume_db(-_HEADROOM_DB)
-            ears: Any = {("left",): "left", ("right",): "right"}.get(aid.ears)
+            ears: Any = aid.ears[0] if aid.ears in (("left",), ("right",)) else None
             scale = aid.full_scale_db_spl + _HEADROOM_DB, aid.ceiling_dbfs
             self.loss = HearingLoss(
                 aid.audiogram, aid.sample_rate, *scale, channels=aid.output_channels, ears=ears

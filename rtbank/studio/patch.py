@@ -14,7 +14,8 @@ from rtbank.engine.chain import Chain
 from rtbank.engine.equalizer import GLIDE_S
 from rtbank.engine.processor import FADE_S
 from rtbank.hearing import staging
-from rtbank.hearing.setup import Rig, Setup
+from rtbank.hearing.aid import HearingAid
+from rtbank.hearing.aid_chain import AidChain
 from rtbank.metering.meter import Meter
 from rtbank.metering.traces import Traces
 from rtbank.sources.source import Source
@@ -51,8 +52,15 @@ class Patch:
         self._monitor = Bank(design, "float32", channels=channels)
         self._monitor.solo([])
         self._input = Fader(self._monitor, _NO_CEILING_DBFS)
-        self.rig = _setup(settings).rig(rate, channels, "both", self._scale_db_spl)
-        self._output = Fader(self.rig.processor, CEILING_DBFS)
+        fitting, scale = (
+            (settings.audiogram, settings.prescription),
+            (self._scale_db_spl, CEILING_DBFS),
+        )
+        aid = HearingAid(
+            *fitting, rate, *scale, channels=channels, ears="both", **settings.features
+        )
+        self.hearing = AidChain(aid, simulate_loss=True)
+        self._output = Fader(self.hearing.processor, CEILING_DBFS)
         self._chain = Chain(self._input, self._output)
         self._volume_db = -math.inf
         self.turned_down_db = 0.0
@@ -101,19 +109,19 @@ class Patch:
             (points_of(s.audiogram), s.prescription, s.features) for s in (before, settings)
         ]
         if fittings[0] != fittings[1]:
-            self.rig.refit(_setup(settings))
+            self.hearing.refit(settings.audiogram, settings.prescription, **settings.features)
         self._route(settings)
         meanings = [(s.groups, s.weighting, s.channel) for s in (before, settings)]
         if meanings[0] != meanings[1]:
             self.traces.drop_peaks()
 
     def _route(self, settings: StudioSettings) -> None:
-        rig, source = self.rig, self.source
+        hearing, source = self.hearing, self.source
         self.turned_down_db = self._excess_gain_db(settings) if settings.with_aid else 0.0
         trim_db = 0 if source.is_live else self._scale_db_spl - OUTPUT_FULL_SCALE_DB_SPL
-        rig.set_volume_db(trim_db - self.turned_down_db)
-        rig.aid.set_bypass(not settings.with_aid)
-        rig.last.set_bypass(not settings.with_loss)
+        hearing.set_volume_db(trim_db - self.turned_down_db)
+        hearing.aid.set_bypass(not settings.with_aid)
+        hearing.last.set_bypass(not settings.with_loss)
 
         self.meter.set_weighting(settings.weighting, settings.time_weighting)
         if settings.groups != self.meter.groups:
@@ -125,10 +133,9 @@ class Patch:
         self._input.set_gain_db(settings.input_gain_db * has_gain, bypass=solo is None)
 
     def _excess_gain_db(self, settings: StudioSettings) -> float:
-        aid, loss = self.rig.aid, self.rig.last
+        aid, loss = self.hearing.aid, self.hearing.last
         if self.source.is_live:  # one frequency with too much gain is enough for a howl
-            heard = self.rig if settings.with_loss else Rig(aid, aid, aid, 0.0)
-            return -staging.safe_volume_db(heard)
+            return -staging.safe_volume_db(aid, self.hearing.loss if settings.with_loss else None)
         freqs_hz = aid.centers_hz
         speech_db_spl = staging.SPEECH_DB_SPL + SPECTRUM_DB.at(freqs_hz)[None]
         heard_db_spl = speech_db_spl + aid.greatest_gains_db(freqs_hz, speech_db_spl)
@@ -164,11 +171,6 @@ def _assumed_full_scale_db_spl(source: Source) -> float:
     if source.level_dbfs is None:
         return staging.LIVE_FULL_SCALE_DB_SPL
     return staging.SPEECH_DB_SPL - float(np.clip(source.level_dbfs, *_LEVEL_RANGE_DBFS))
-
-
-def _setup(settings: StudioSettings) -> Setup:
-    fitting = settings.audiogram, settings.prescription
-    return Setup(*fitting, CEILING_DBFS, settings.features, simulate_loss=True, bypass=False)
 
 
 def _is_jump(before: StudioSettings, after: StudioSettings) -> bool:

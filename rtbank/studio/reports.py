@@ -15,7 +15,7 @@ from rtbank.metering.traces import per_design_band
 from rtbank.sources.signals import SIGNALS
 from rtbank.studio.patch import Patch
 from rtbank.studio.session import Session
-from rtbank.studio.settings import EARS, points_of
+from rtbank.studio.settings import EARS, LIMITS, points_of
 from rtbank.text import printable
 from rtbank_designs.gains.speech import NORMAL_DB_SPL
 
@@ -37,7 +37,7 @@ def facts(session: Session) -> tuple[Any, ...]:
 def state(session: Session) -> Report:
     """All that a page shows and that does not move with the sound."""
     patch, settings, own = session.patch, session.settings, session.own_audiogram
-    source, meter, aid = patch.source, patch.meter, patch.rig.aid
+    source, meter, aid = patch.source, patch.meter, patch.hearing.aid
     sources = {key: name for key, (name, _) in SIGNALS.items()} | {"microphone": "Microphone"}
     audiograms = {"own": own[1]} if own else {}
     audiograms |= {name: _standard(name) for name in STANDARDS}
@@ -58,6 +58,7 @@ def state(session: Session) -> Report:
             "prescription": [(name, name) for name in PRESCRIPTIONS],
             "audiogram": [(key, own[0] if own and key == "own" else key) for key in audiograms],
         },
+        "limits": LIMITS,
         "source": {
             "name": printable(source.name),
             "sample_rate": source.sample_rate,
@@ -94,7 +95,7 @@ def state(session: Session) -> Report:
 
 def reading(patch: Patch, time_s: float) -> Report:
     """The levels now. Those of bands are for each of the bank's own, merged or not."""
-    meter, channel, aid = patch.meter, patch.settings.channel, patch.rig.aid
+    meter, channel, aid = patch.meter, patch.settings.channel, patch.hearing.aid
     tally = meter.tally()
 
     def spread(levels_db: Any) -> Any:
@@ -114,7 +115,7 @@ def reading(patch: Patch, time_s: float) -> Report:
         "measured_s": round(int(tally.frames) / meter.sample_rate, 1),
         "metrics": {name: _rounded(levels[channel]) for name, levels in tally.metrics.items()},
         "clipped_samples": int(tally.clipped_samples[channel]),
-        "limited_samples": patch.rig.last.limited_samples,
+        "limited_samples": patch.hearing.last.limited_samples,
         "ears": {
             ear: {
                 "input_db_hl": _rounded(levels),

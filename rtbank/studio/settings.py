@@ -18,6 +18,9 @@ INPUT_GAIN_RANGE_DB = (-15.0, 15.0)
 EARS = ("left", "right")
 FEATURES = "levels", "linked", "noise_reduction_db", "max_output_db_spl"
 """The aid's parameters that the page has a control for."""
+LIMITS = {name: (FITTING[name].low, FITTING[name].high) for name in FEATURES if FITTING[name].unit}
+LIMITS["volume_db"] = VOLUME_RANGE_DB
+"""The ends of the page's sliders."""
 
 Points = dict[float, Any]
 

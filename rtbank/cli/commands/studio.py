@@ -47,8 +47,8 @@ def command(
 
     It needs no file and no device. The device options and --calibration are for the microphone.
     """
+    from rtbank.cli.aid_options import read_audiogram
     from rtbank.hearing.audiogram import STANDARDS
-    from rtbank.hearing.setup import read_audiogram
     from rtbank.sources.device import DeviceSource
     from rtbank.studio.control import Control
     from rtbank.studio.server import serving

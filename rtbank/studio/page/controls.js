@@ -59,12 +59,17 @@ export function connectControls(link) {
 }
 
 /** @param {State} state */
-export function showControls({ settings, choices }) {
+export function showControls({ settings, choices, limits }) {
   for (const input of inputs) {
     const value = settings[input.name];
     if (input.type === "checkbox") input.checked = Boolean(value);
     else if (input.type === "radio") input.checked = settingOf(input) === value;
-    else input.value = String(value ?? input.dataset.none);
+    else {
+      const [low, high] = limits[input.name];
+      input.min = String(low);
+      input.max = String(high + ("optional" in input.dataset ? Number(input.step) : 0));
+      input.value = String(value ?? input.max);
+    }
     describe(input);
   }
   for (const menu of menus) fill(menu, choices[menu.name], String(settings[menu.name]));
@@ -77,9 +82,9 @@ export function showControls({ settings, choices }) {
 }
 
 /** @param {HTMLInputElement} input */
-function settingOf({ type, checked, value, dataset }) {
+function settingOf({ type, checked, value, max, dataset }) {
   if (type === "checkbox") return checked;
-  if (value === dataset.none) return null;
+  if ("optional" in dataset && value === max) return null; // one step past its range
   return Number.isNaN(Number(value)) ? value : Number(value);
 }
 
@@ -87,7 +92,8 @@ function settingOf({ type, checked, value, dataset }) {
 function describe(input) {
   if (input.type !== "range") return;
   const { off, unit } = input.dataset;
-  input.ariaValueText = input.value === off ? "Off" : `${signed(input.valueAsNumber)} ${unit}`;
+  const isOff = input.value === off || settingOf(input) === null;
+  input.ariaValueText = isOff ? "Off" : `${signed(input.valueAsNumber)} ${unit}`;
   setText(`[data-for="${input.name}"]`, input.ariaValueText);
 }
 

@@ -30,6 +30,7 @@
  * @typedef {object} State
  * @property {Record<string, string | number | boolean | null>} settings
  * @property {Record<string, [string, string][]>} choices  Each menu's values and their names.
+ * @property {Record<string, [number, number]>} limits  Each slider's ends.
  * @property {Source} source
  * @property {number | null} listener  The page that plays the sound.
  * @property {string[]} notes
