@@ -9,7 +9,8 @@ from concurrent.futures import Executor, Future
 from pathlib import Path
 from typing import Any
 
-from rtbank.analysis import Meters, Settings, measure_file
+from rtbank.analysis.recording import measure_file
+from rtbank.analysis.settings import AnalysisSettings, Meters
 from rtbank.engine.loading import DEFAULT_PRESET, DesignLike
 from rtbank.io.folders import AUDIO_SUFFIXES as AUDIO_SUFFIXES
 from rtbank.io.folders import search as search
@@ -34,21 +35,13 @@ def analyze_files(
 ) -> Iterator[tuple[str, Levels | Error]]:
     """Yield `(path, levels)` for each file in order, or `(path, error)` for one that failed.
 
-    Parameters
-    ----------
-    paths
-        Files and folders. A folder stands for the audio files in and below it, sorted by name.
-        What is skipped in one is counted in a `UserWarning`.
-    bank
-        A preset's name, a design or a design's path.
-    executor
-        Runs one task a file. Its workers must reach the files by the same paths. With None,
-        each file is measured in this thread when its result is asked for.
-    **options
-        Those of `analyze_file`, except `progress`. A wrong one raises at once.
+    A folder among the `paths` stands for the audio files in and below it, sorted by name. What is
+    skipped in one is counted in a `UserWarning`. An `executor` runs one task a file, and its
+    workers must reach the files by the same paths. Without one, each file is measured when its
+    result is asked for. `options` are those of `analyze_file`, and a wrong one raises at once.
     """
     threads = options.pop("threads", None)
-    settings = Settings.checked(bank, **options)
+    settings = AnalysisSettings.checked(bank, **options)
     files = find_audio([paths] if isinstance(paths, str | os.PathLike) else paths)
     return in_order(files, _Task(settings, threads or (1 if executor else None)), executor)
 
@@ -94,7 +87,7 @@ def in_order(
 class _Task:
     """Can be sent to another process, which may have another working folder."""
 
-    def __init__(self, settings: Settings, threads: int | None) -> None:
+    def __init__(self, settings: AnalysisSettings, threads: int | None) -> None:
         self._meters, self._folder = Meters(settings, threads), Path.cwd()
 
     def __call__(self, path: str) -> Outcome:

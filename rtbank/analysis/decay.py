@@ -13,7 +13,6 @@ from rtbank.engine.band_names import band_labels
 from rtbank.engine.bank import Bank
 from rtbank.engine.loading import DesignLike, load_for
 from rtbank.io.outputs import PathLike
-from rtbank.io.processing import faults
 from rtbank.io.reader import AudioReader
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import FileError
@@ -88,7 +87,7 @@ def decay_file(path: PathLike, bank: DesignLike = "octave") -> Decay:
             if range_db[channel, band] >= fit.least_range_db:
                 fitted_s[index, channel, band] = _time_s(times_s, curve_db, fit)
     labels, length = band_labels(running.design, None), np.isfinite(curves_db).sum(axis=0).max()
-    warnings = faults(reader, running.invalid_samples) + ((note,) if note else ())
+    warnings = tuple(reader.warnings) + ((note,) if note else ())
     warnings += _cautions(reader.name, fitted_s, np.diff(running.edges_hz)[:, 0], labels)
     edt_s, t20_s, t30_s = fitted_s
     bands = reader.name, reader.sample_rate, labels, running.centers_hz

@@ -116,24 +116,12 @@ class LevelLog:
             gap_s = math.fsum(loss.gap_s for loss in losses)
             self._lost_s, self.row_count = self._lost_s + gap_s, self.row_count + meter.channels
             for channel in range(meter.channels):
-                yield (
-                    self._period_of(time),
-                    [
-                        *(
-                            time.isoformat(timespec="milliseconds"),
-                            round(start_s, 6),
-                            round(end_s, 6),
-                        ),
-                        *(channel + 1, meter.unit, meter.weighting, meter.time_weighting),
-                        *("" if np.isnan(db) else db for db in broadband_db[index, channel]),
-                        *(
-                            intervals.clipped_samples[index, channel],
-                            dropouts,
-                            round(gap_s, DECIMALS),
-                        ),
-                        *bands_db[index, channel].tolist(),
-                    ],
-                )
+                when = time.isoformat(timespec="milliseconds"), round(start_s, 6), round(end_s, 6)
+                what = channel + 1, meter.unit, meter.weighting, meter.time_weighting
+                levels = ("" if np.isnan(db) else db for db in broadband_db[index, channel])
+                faults = intervals.clipped_samples[index, channel], dropouts, round(gap_s, DECIMALS)
+                bands = bands_db[index, channel].tolist()
+                yield self._period_of(time), [*when, *what, *levels, *faults, *bands]
 
     def _clock(self, time_s: float) -> datetime:
         unix_s = round((self._origin_s or 0) + self._lost_s + time_s, 3)

@@ -17,11 +17,11 @@ from rtbank.metering.filters import ringing_s
 from rtbank.metering.levels import Intervals
 from rtbank.metering.meter import Meter
 from rtbank.metering.metrics import Metric
-from rtbank.metering.tally import FLOOR_DBFS, Tally
+from rtbank.metering.sums import FLOOR_DBFS, LevelSums
 from rtbank_designs.standards.weighting import TIME_CONSTANTS_S
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import ArgumentError
-from rtbank_kernels.engine.meter.tally import PAGE
+from rtbank_kernels.engine.meter.sums import BLOCK
 
 BLOCK_SAMPLES = 1 << 17
 
@@ -57,7 +57,7 @@ class Job(NamedTuple):
 class Measured(NamedTuple):
     """The result of one part, or of several."""
 
-    whole: Tally
+    whole: LevelSums
     intervals: list[Intervals]
     invalid_samples: int
 
@@ -68,17 +68,17 @@ class _Rows:
     def __init__(self, meter: Meter, part: Part, job: Job) -> None:
         self._meter, self._start, self._job, self._count = meter, part.start, job, 0
         self.intervals: list[Intervals] = []
-        self.last: Tally | None = None
+        self.last: LevelSums | None = None
 
     def read(self, unfinished: bool = False) -> None:
-        for rows in self._meter.interval_tallies(unfinished) if self._job.interval_s else ():
+        for rows in self._meter.interval_sums(unfinished) if self._job.interval_s else ():
             self._count += len(rows.values)
             if self._count > self._job.most_intervals:
                 raise ArgumentError(self._job.too_many)
             if len(rows.values):
                 self.add(rows)
 
-    def add(self, rows: Tally | None) -> None:
+    def add(self, rows: LevelSums | None) -> None:
         if self.last and rows and len(rows.values) == 1:  # ringing may need the last two
             earlier, latest = np.split(self.last.values, [-1])
             rows = dataclasses.replace(rows, values=np.concatenate([latest, rows.values]))
@@ -104,8 +104,8 @@ def plan(start: int, end: int | None, length: int, lead_in: int, step: float) ->
     firsts = sorted({int(length / step * part / count) for part in range(count)})
     begins = [start + round(first * step) for first in firsts]
     return [
-        # On a page of the stream, so that chunks and lower rates fall as in a single run.
-        Part(max(begin - lead_in, 0) // PAGE * PAGE, begin, stop, first)
+        # On a block of the stream, so that chunks and lower rates fall as in a single run.
+        Part(max(begin - lead_in, 0) // BLOCK * BLOCK, begin, stop, first)
         for first, begin, stop in zip(firsts, begins, [*begins[1:], end], strict=True)
     ]
 
@@ -140,7 +140,7 @@ def measure(
     if not started:
         raise ArgumentError("the excerpt starts after the end of the audio, or holds no sample")
 
-    whole, invalid_samples = copy.deepcopy(meter.tally()), meter.invalid_samples - unmeasured
+    whole, invalid_samples = copy.deepcopy(meter.sums()), meter.invalid_samples - unmeasured
     rows.read(unfinished=True)
     if job.rings_out and part.end is None:
         ringing, each_s = _ring_out(meter), ringing_s(meter.design.edges_hz)
@@ -178,12 +178,12 @@ def _longest_ringing_s(meter: Meter) -> float:
     return float(ringing_s(meter.design.edges_hz).max())
 
 
-def _ring_out(meter: Meter) -> Tally:
+def _ring_out(meter: Meter) -> LevelSums:
     meter.set_input(0, math.inf)
     meter.set_interval(None)
     duration_s = max(_longest_ringing_s(meter), _LEAST_RINGING_S)
-    frames = math.ceil(duration_s * meter.sample_rate) + PAGE
+    frames = math.ceil(duration_s * meter.sample_rate) + BLOCK
     silence = np.zeros((max(BLOCK_SAMPLES // meter.channels, 1), meter.channels), np.float32)
     for start in range(0, frames, len(silence)):
         meter.process(silence[: frames - start])
-    return meter.tally()
+    return meter.sums()

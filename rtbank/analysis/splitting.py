@@ -12,7 +12,6 @@ import numpy as np
 from rtbank.engine.band_names import Ranges, band_labels, groups_for, plain_hz
 from rtbank.engine.bank import Bank
 from rtbank.engine.loading import DEFAULT_PRESET, DesignLike, load_for
-from rtbank.engine.processor import Processor
 from rtbank.engine.subbands import Subbands
 from rtbank.io.encoders import choose_format
 from rtbank.io.outputs import PathLike, check_output
@@ -29,7 +28,6 @@ _MIN_BLOCK_FRAMES = 256
 
 
 class _Split(NamedTuple):
-    processor: Processor
     formats: list[tuple[int, int]]
     """The sample rate and channels of each band's file."""
     blocks: Iterator[Iterable[Reals]]
@@ -51,16 +49,7 @@ def split_file(
     Full-rate bands keep the source's length, and line up with it if the bank's delay is fixed.
     Subbands are written as `Subbands.analyze` gives them, each at its own rate.
 
-    Parameters
-    ----------
-    source
-        An audio file, or "-" for standard input.
-    folder
-        It is made if need be.
-    bank, merge_hz
-        As for `analyze_file`.
-    subtype, force, progress
-        As for `process_file`.
+    The folder is made if need be. The other arguments are as for `analyze_file` and `process_file`.
     """
     choose_format("band.wav", subtype)
     with AudioReader(source) as reader, ExitStack() as files:
@@ -82,7 +71,7 @@ def split_file(
             for writer, band in zip(writers, bands, strict=True):
                 writer.write(band)
     clipped = sum(writer.clipped_samples for writer in writers)
-    warnings = faults(reader, split.processor.invalid_samples, clipped) + split.warnings
+    warnings = faults(reader, clipped_samples=clipped) + split.warnings
     warnings += (note,) if note else ()
     names = tuple(map(str, paths))
     return Written(names, reader.sample_rate, reader.frames_read, subtype, clipped, warnings)
@@ -95,7 +84,7 @@ def _split(design: Design, groups: Groups | None, channels: int, blocks: Iterato
     bank.merge(groups)
     delay_samples = design.delay_samples if design.has_fixed_delay else 0
     parts = (np.moveaxis(bands, -1, 0) for bands in aligned(bank.split, blocks, delay_samples))
-    return _Split(bank, [(design.sample_rate, channels)] * bank.band_count, parts)
+    return _Split([(design.sample_rate, channels)] * bank.band_count, parts)
 
 
 def _split_subbands(design: SubbandDesign, channels: int, blocks: Iterator[Reals]) -> _Split:
@@ -114,7 +103,7 @@ def _split_subbands(design: SubbandDesign, channels: int, blocks: Iterator[Reals
     ]
     parts = ([part.view(np.float64) for part in codec.analyze(block)] for block in blocks)
     note = "a complex band takes two channels for each of the input's: real part, imaginary part"
-    return _Split(codec, formats, parts, (note,) * any(design.complex_bands))
+    return _Split(formats, parts, (note,) * any(design.complex_bands))
 
 
 def _band_paths(source: str, folder: Path, labels: tuple[str, ...]) -> list[Path]:

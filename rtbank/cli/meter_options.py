@@ -1,47 +1,52 @@
-"""The options that `analyze` and `live` share, and the settings that they stand for."""
+"""The options of `analyze` and `live`, from the declarations of the analysis's settings."""
 
+import inspect
+from collections.abc import Callable
 from typing import Annotated, Any
 
 from typer import Option
 
-from rtbank.analysis.settings import Settings
+from rtbank.analysis.settings import PARAMETERS
+from rtbank.cli import declared
 from rtbank.text import parsing
 
-Calibration = Annotated[
-    list[str] | None,
-    Option(
-        "--calibration",
-        metavar="DB|FILE|embedded",
-        help="Give dB SPL: the level of an RMS of 1.0, or a file from `rtbank calibrate`, once or "
-        "once a channel. Or the figure that a meter embedded in the recording.",
-    ),
-]
-Metrics = Annotated[
-    list[str] | None,
-    Option("--metrics", metavar="NAMES", help="Such as LAeq,LCpeak,LAFmax,LAF90; or usual."),
-]
-Microphone = Annotated[
-    list[str] | None,
-    Option(
-        "--microphone", metavar="FILE", help="A correction file to undo, once or once a channel."
-    ),
-]
+
+def _calibration(texts: list[str]) -> Any:
+    return [*map(parsing.calibration, texts)] if texts[1:] else parsing.calibration(texts[0])
 
 
-def settings(
-    bank: str,
-    merge: list[str] | None,
-    calibration: list[str] | None,
-    metrics: list[str] | None,
-    **others: Any,
-) -> Settings:
-    """`Settings.checked` for typed values. A saved design is made again for another rate."""
-    calibrations: list[Any] = [parsing.calibration(text) for text in calibration or []]
-    return Settings.checked(
-        bank,
-        merge_hz=parsing.merge_hz(merge),
-        calibration=calibrations[0] if len(calibrations) == 1 else calibrations or None,
-        metrics=",".join(metrics or []),
-        redesign=True,
-        **others,
-    )
+def _percents(texts: list[str]) -> list[float]:
+    return [parsing.quantity(text.rstrip("% "), parsing.NUMBER) for text in parsing.items(texts)]
+
+
+_SHARED = "merge_hz", "weighting", "time_weighting", "calibration", "metrics", "microphone"
+# The options that may be repeated: what stands for a value in the help, and how all are read.
+_REPEATED: dict[str, tuple[str, Callable[[list[str]], Any]]] = {
+    "merge_hz": ("RANGES", parsing.merge_hz),
+    "calibration": ("DB|FILE|embedded", _calibration),
+    "metrics": ("NAMES", ",".join),
+    "percentiles": ("PERCENTS", _percents),
+    "microphone": ("FILE", list),
+}
+
+
+def options(*others: str) -> Callable[[declared.Command], declared.Command]:
+    """Give a command a meter's options and these `others`, ready for `AnalysisSettings`."""
+    names = *_SHARED, *others
+    typed = PARAMETERS | {
+        name: PARAMETERS[name].replace(check=lambda _, texts, read=read: read(texts))
+        for name, (_, read) in _REPEATED.items()
+    }
+
+    def decorate(command: declared.Command) -> declared.Command:
+        run = declared.options(*(typed[name] for name in names), weighting="-w")(command)
+        arguments = dict(inspect.signature(run).parameters)
+        for name in _REPEATED.keys() & names:
+            help_text, metavar = typed[name].help, _REPEATED[name][0]
+            option = Option(declared.flag(typed[name]), metavar=metavar, help=help_text)
+            run.__annotations__[name] = annotation = Annotated[list[str] | None, option]
+            arguments[name] = arguments[name].replace(annotation=annotation)
+        vars(run)["__signature__"] = inspect.Signature(list(arguments.values()))
+        return run
+
+    return decorate

@@ -1,7 +1,7 @@
 """Options that several commands share. Use one as a parameter's type: `force: Force = False`."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from typer import Option
 
@@ -47,14 +47,6 @@ Latency = Annotated[
     Option("--latency", metavar="low|high|MS", help="Device buffering. More stops dropouts."),
 ]
 Duration = Annotated[float | None, typed.seconds("--duration", help="Stop after this long.")]
-Weighting = Annotated[
-    Literal["A", "C", "Z"],
-    typed.choice(["A", "C", "Z"], "--weighting", "-w", help="Z is flat."),
-]
-TimeWeighting = Annotated[
-    Literal["fast", "slow"],
-    typed.choice(["fast", "slow"], "--time-weighting", help="Time constant: 125 ms or 1 s."),
-]
 Calibration = Annotated[
     str | None,
     Option(

@@ -7,10 +7,11 @@ import shutil
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import timedelta
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
+from rtbank.cli import typed
 from rtbank.metering.levels import Intervals, Levels
 from rtbank.text import counted, printable, spreadsheet_safe
 from rtbank.text.printing import DECIMALS as DECIMALS
@@ -21,6 +22,11 @@ CSV_COLUMNS = (
     *("file", "channel", "start_s", "end_s", "band", "center_hz", "low_hz", "high_hz"),
     *("leq_db", "max_db", "unit", "weighting", "time_weighting", "start_time", "clipped_samples"),
 )
+
+Format = Annotated[
+    Literal["table", "csv", "json"],
+    typed.choice(["table", "csv", "json"], "--format", help="How to print the results."),
+]
 
 _BAR_RANGE_DB = 70
 _BAR_WIDTH = 40

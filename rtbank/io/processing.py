@@ -76,7 +76,7 @@ def process_file(
             blocks = reported(reader, progress)
             for block in aligned(processor.process, blocks, processor.delay_samples):
                 out.write(block)
-    warnings = faults(reader, processor.invalid_samples, out.clipped_samples)
+    warnings = faults(reader, clipped_samples=out.clipped_samples)
     if container == "OGG" and not surround.fits_ogg(mask, channels):
         warnings += (f"{destination}: Ogg has no layout for these loudspeakers. Write a .wav",)
     if subtype in LOSSY and out.frames:
@@ -119,14 +119,11 @@ def aligned(
         to_drop = max(to_drop - len(block), 0)
 
 
-def faults(reader: AudioReader, invalid_samples: int, clipped_samples: int = 0) -> tuple[str, ...]:
-    """The reader's warnings, and one for each kind of sample that had to be changed."""
+def faults(
+    reader: AudioReader, invalid_samples: int = 0, clipped_samples: int = 0
+) -> tuple[str, ...]:
+    """The reader's warnings, which count the invalid samples too, and one for clipped output."""
     warnings = reader.warnings
-    if invalid_samples:
-        warnings.append(
-            f"{reader.name}: took {counted(invalid_samples, 'sample')} as zero, "
-            "for being NaN, infinite or huge"
-        )
     if clipped_samples:
         warnings.append(
             f"clipped {counted(clipped_samples, 'output sample')} at full scale. "

@@ -16,12 +16,16 @@ from numpy.typing import DTypeLike
 from rtbank.io import wav_decoder, wav_header
 from rtbank.io.decoder import Decoder, is_regular_file
 from rtbank.io.outputs import PathLike
+from rtbank.text import counted
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import ArgumentError, FileError
 
 STANDARD_INPUT = "-"
 BLOCK_SAMPLES = 1 << 16
+
+MAX_SAMPLE = 1e12
+"""Processors take a sample past this as zero, as they do NaN."""
 
 _MAX_WARNINGS = 20
 
@@ -45,11 +49,13 @@ class AudioReader:
         of the same path can each take a part.
     clip_level
         The least magnitude that counts as clipped. Infinite for float and lossy formats.
+    clipped_samples, invalid_samples
+        Those read so far, for `warnings`. Without `count_faults`, the caller sets them.
     start_time, full_scale_db_spl
         From a Broadcast WAV's `bext` chunk, or None. The time has a zone if the file gives one.
     """
 
-    def __init__(self, path: PathLike) -> None:
+    def __init__(self, path: PathLike, *, count_faults: bool = True) -> None:
         self.path = os.fspath(path)
         self.name = "standard input" if self.path == STANDARD_INPUT else self.path
         with ExitStack() as resources, self._errors():
@@ -61,8 +67,8 @@ class AudioReader:
         self.can_seek = decoder.can_seek and self.path != STANDARD_INPUT and Path(path).is_file()
         self.clip_level = decoder.clip_level
         self.start_time, self.full_scale_db_spl = decoder.broadcast
-        self.frames_read = 0
-        self._ended = False
+        self.frames_read = self.clipped_samples = self.invalid_samples = 0
+        self._ended, self._counts_faults, self._counted_to = False, count_faults, 0
 
     def __enter__(self) -> Self:
         return self
@@ -81,6 +87,8 @@ class AudioReader:
             self._ended |= len(block) < frames
             if self._ended and not self.frames_read:
                 raise FileError("it has a header but no audio. Record or export it again")
+        if self._counts_faults and self.frames_read > self._counted_to:  # once, if it is replayed
+            self._count(block[max(len(block) + self._counted_to - self.frames_read, 0) :])
         return block
 
     def blocks(self, frames: int | None = None, dtype: DTypeLike = np.float64) -> Iterator[Reals]:
@@ -118,7 +126,24 @@ class AudioReader:
             faults += self._decoder.shortfall(self.frames_read)
         if len(faults) > _MAX_WARNINGS:
             faults[_MAX_WARNINGS:] = [f"and {len(faults) - _MAX_WARNINGS:,} more such faults"]
+        if self.invalid_samples:
+            samples = counted(self.invalid_samples, "sample")
+            faults.append(f"took {samples} as zero, for being NaN, infinite or huge")
+        if self.clipped_samples > self.channels:  # normalising leaves one in each
+            faults.append(
+                f"it is clipped, with {self.clipped_samples:,} samples at full scale. "
+                "Levels may read too low, and the bands above a loud tone too high"
+            )
         return [f"{self.name}: {fault}" for fault in faults]
+
+    def _count(self, block: Reals) -> None:
+        self._counted_to, limit = self.frames_read, min(self.clip_level, MAX_SAMPLE)
+        if not -limit < block.min(initial=0) <= block.max(initial=0) < limit:
+            is_valid = np.abs(block) <= MAX_SAMPLE
+            self.invalid_samples += int(np.count_nonzero(~is_valid))
+            self.clipped_samples += int(
+                np.count_nonzero(np.abs(block[is_valid]) >= self.clip_level)
+            )
 
     @property
     def _block_frames(self) -> int:

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from rtbank.engine.parameters import FULL_SCALE
 from rtbank.io.outputs import PathLike
 from rtbank.metering.calibrator import CLIPPING_AMPLITUDE as CLIPPING_AMPLITUDE
 from rtbank.metering.calibrator import find_tones
@@ -20,7 +21,7 @@ from rtbank_designs.support.errors import ArgumentError, FileError
 FORMAT = "rtbank-calibration"
 VERSION = 1
 MAX_FILE_BYTES = 1 << 16
-MAX_DB_SPL = 300.0
+MAX_DB_SPL = FULL_SCALE.high
 """High enough for a hydrophone, whose levels are relative to 1 µPa."""
 
 _OPTIONAL = "tone_hz", "tone_db_spl", "channels_db_spl"

@@ -33,10 +33,9 @@ def check_microphones(given: Microphones) -> tuple[Microphone, ...]:
 
 
 def correctors(
-    given: Microphones, sample_rate: int, channels: int, dtype: np.dtype[Any]
+    microphones: tuple[Microphone, ...], sample_rate: int, channels: int, dtype: np.dtype[Any]
 ) -> list[Kernel]:
     """Each channel's filter, or none."""
-    microphones = check_microphones(given)
     if len(microphones) not in (0, 1, channels):
         raise ArgumentError(
             f"there are {len(microphones)} microphones for {counted(channels, 'channel')}. "

@@ -1,17 +1,17 @@
-"""Sets up one measurement, from a restart to the next: its tally, histograms and intervals."""
+"""Sets up one measurement, from a restart to the next: its sums, histograms and intervals."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtbank.metering.metrics import AVERAGING_S, DETECTORS, HOLD_S
-from rtbank.metering.tally import Quantities, Tally
+from rtbank.metering.sums import LevelSums, Quantities
 from rtbank_designs.standards import weighting as standard
 from rtbank_designs.support.arrays import Integers, Reals
 from rtbank_designs.support.errors import ArgumentError
 from rtbank_kernels.engine.meter import broadband, histograms, intervals, run, weighting
 from rtbank_kernels.engine.meter.bands import Bands
-from rtbank_kernels.engine.meter.tally import ROWS, WHOLE
+from rtbank_kernels.engine.meter.sums import ROWS, WHOLE
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.memory import Array
 
@@ -24,9 +24,9 @@ _QUEUE_BYTES = 1 << 24
 
 
 class Counts(NamedTuple):
-    """The kernel's settings, and how to find a `Tally` in them."""
+    """The kernel's settings, and how to find a `LevelSums` in them."""
 
-    settings: run.Settings
+    settings: run.Measurement
     columns: Integers
     histograms: tuple[Array, Array]
     """For each span."""
@@ -38,30 +38,25 @@ class Counts(NamedTuple):
 class Counter:
     """Makes the `Counts` of one meter. Its detectors run on from one to the next."""
 
-    def __init__(
-        self,
-        quantities: Quantities,
-        sample_rate: int,
-        given: run.Input,
-    ) -> None:
+    def __init__(self, quantities: Quantities, sample_rate: int, given: run.Input) -> None:
         self.quantities, self._sample_rate = quantities, sample_rate
-        self._position, self._channels = given.position, len(given.pages)
+        self._position, self._channels = given.position, len(given.blocks)
         self._period = given.piece_frames
-        self._detectors = self._build_detectors(given.pages.dtype) if quantities.metrics else None
+        self._detectors = self._build_detectors(given.blocks.dtype) if quantities.metrics else None
 
     def start(
         self,
         bands: Bands,
         band_columns: Integers,
         time_constant_s: float,
-        before: Tally | None,
+        before: LevelSums | None,
         interval_s: float | None,
         first_interval: int,
     ) -> Counts:
         """A measurement that goes on from `before`, whose columns are already in its order."""
         quantities, first = self.quantities, len(bands.scales)
         columns = np.r_[band_columns, bands.total_column, first : first + quantities.column_count]
-        tally = memory.state((1 + bool(interval_s), self._channels, ROWS, columns[-1] + 1))
+        sums = memory.state((1 + bool(interval_s), self._channels, ROWS, columns[-1] + 1))
         detectors = np.array(quantities.counted, np.int64)
         banded = band_columns if quantities.percentiles else band_columns[:0]
         if self._channels * (len(detectors) + len(banded)) > MAX_HISTOGRAMS:
@@ -74,7 +69,7 @@ class Counter:
             for count in (len(detectors) + len(banded), len(detectors) * bool(interval_s))
         )
         if before:
-            tally[WHOLE][..., columns] = before.values
+            sums[WHOLE][..., columns] = before.values
             whole[...] = 0 if before.histograms is None else before.histograms
 
         listeners = []
@@ -84,19 +79,19 @@ class Counter:
             ]
             counted = np.r_[first + detectors, banded], self._settled(times_s)
             own = histograms.Histograms(
-                tally, *counted, whole, interval, self._period, self._position
+                sums, *counted, whole, interval, self._period, self._position
             )
             listeners.append(histograms.build(own))
         if self._detectors:
-            listeners.append(broadband.build(self._detectors, tally, first))
-        clock, rows, queue_frames = self._clock(tally, interval, first, interval_s, first_interval)
+            listeners.append(broadband.build(self._detectors, sums, first))
+        clock, rows, queue_frames = self._clock(sums, interval, first, interval_s, first_interval)
         time_constant_frames = time_constant_s * self._sample_rate
-        settings = run.settings(bands, time_constant_frames, listeners, clock, tally)
+        settings = run.measurement(bands, time_constant_frames, listeners, clock, sums)
         return Counts(settings, columns, (whole, interval), rows, queue_frames)
 
     def _clock(
         self,
-        tally: Array,
+        sums: Array,
         counts: Array,
         first_column: int,
         interval_s: float | None,
@@ -105,8 +100,8 @@ class Counter:
         if not interval_s:
             return run.build_clock(None, 0, []), intervals.Rows(0, 0), 1 << 62
         quantities, interval_frames = self.quantities, interval_s * self._sample_rate
-        capacity = int(min(_QUEUE_S / interval_s, _QUEUE_BYTES / tally[0].nbytes)) + 6
-        rows = intervals.Rows(capacity, tally[0].size)
+        capacity = int(min(_QUEUE_S / interval_s, _QUEUE_BYTES / sums[0].nbytes)) + 6
+        rows = intervals.Rows(capacity, sums[0].size)
         which = [quantities.counted.index(quantities.detector(m)) for m in quantities.ranked]
         shares = [(metric.percent or 0) / 100 for metric in quantities.ranked]
         ranks = (
@@ -114,7 +109,7 @@ class Counter:
             np.array(shares),
             first_column + quantities.detector_count,
         )
-        closer = intervals.build(intervals.Closing(tally, rows, counts, *ranks))
+        closer = intervals.build(intervals.Closing(sums, rows, counts, *ranks))
         clock = run.build_clock(interval_frames, first_interval, [closer])
         return clock, rows, int((capacity // 2 - 1) * interval_frames)
 

@@ -1,4 +1,4 @@
-"""A meter's running filter banks, and the columns of the tally that they fill."""
+"""A meter's running filter banks, and the columns of the sums that they fill."""
 
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from rtbank_designs.support.arrays import Integers, Reals
 from rtbank_designs.support.errors import DesignError
 from rtbank_kernels.engine.meter import halving, squares, weighting
 from rtbank_kernels.engine.meter.bands import Bands
-from rtbank_kernels.engine.meter.tally import PAGE
+from rtbank_kernels.engine.meter.sums import BLOCK
 from rtbank_kernels.engine.sample_and_hold import build_hold_taps
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.kernel import LEAST_ROW_FRAMES, Kernel, Taps
@@ -44,7 +44,7 @@ class Filters:
         self._design, self._dtype, self._position = design, dtype, position
         self._channels = range(channels)
         self.chunk_shift = (
-            int(np.clip(design.sample_rate // _CHUNKS_PER_S, 1, PAGE)).bit_length() - 1
+            int(np.clip(design.sample_rate // _CHUNKS_PER_S, 1, BLOCK)).bit_length() - 1
         )
         most_factor = 2**self.chunk_shift // LEAST_ROW_FRAMES if dtype == np.float32 else 1
         most_bands = getattr(kernel_module(design), "TIER_BANDS", None)
@@ -53,7 +53,7 @@ class Filters:
         self._halvers = [
             halving.build(list(half_bands), position, dtype) for _ in self._channels if half_bands
         ]
-        self._signals = memory.scratch((2 + len(half_bands), PAGE), dtype)
+        self._signals = memory.scratch((2 + len(half_bands), BLOCK), dtype)
 
     def weightings(self, name: str) -> list[Kernel]:
         """Each channel's filter for a frequency weighting, or none for Z."""
@@ -65,7 +65,7 @@ class Filters:
     def bands(self, groups: Groups, weightings: list[Kernel]) -> tuple[Bands, Integers]:
         """What the kernel runs for these groups, and the column of each."""
         merges = Merges(self._design, self.tiers, groups)
-        running = [*self._running, *map(self._start, merges.bridges)]
+        running = [*self._running, *map(self._start, merges.crossovers)]
         columns, sources, width = dict[Output | Sum, int](), [], 0
         for source in range(len(running)):
             own = merges.outputs(source)
@@ -120,9 +120,9 @@ class Filters:
                 weights[groups[column], column] = gains[bands, 0]
         return weights
 
-    def _settling_frames(self, bridge: Tier, now: int) -> int:
-        """From the start of a stream, as after a reset, a bridge is as settled as the tiers."""
-        settling_s = _SETTLING_SHARE * ringing_s(self._design.edges_hz[bridge.bands]).max()
+    def _settling_frames(self, crossover: Tier, now: int) -> int:
+        """At the start of a stream, a crossover bank is as settled as the tiers."""
+        settling_s = _SETTLING_SHARE * ringing_s(self._design.edges_hz[crossover.bands]).max()
         return int(settling_s * self._design.sample_rate) if now else 0
 
 

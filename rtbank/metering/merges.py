@@ -2,9 +2,9 @@
 
 A merge within a tier is a change of weights. Where `powers` allows, one is instead the sum of its
 bands' powers. Any other that spans tiers adds the powers of its parts, which leaves out how
-neighbours add in phase at the boundary. So a bridge runs the few bands around that boundary at the
-upper tier's rate, and their true merged power replaces the sum of their two halves. A bridge fades
-in from rest, and counts once it has settled.
+neighbours add in phase at the crossover. So a small crossover bank runs the few bands around it at
+the upper tier's rate, and their true merged power replaces the sum of their two halves. That bank
+fades in from rest, and counts once it has settled.
 """
 
 from typing import NamedTuple
@@ -14,14 +14,14 @@ from rtbank.metering.tiers import Tier
 from rtbank_designs.base import BankDesign, Design
 from rtbank_designs.groups import Groups
 
-_BRIDGE_BANDS = 3  # on each side
+_CROSSOVER_BANDS = 3  # on each side
 
 
 class Output(NamedTuple):
-    """Some of a group's bands as one signal, from a tier or a bridge."""
+    """Some of a group's bands as one signal, from a tier or a crossover bank."""
 
     source: int
-    """Tiers are numbered first, then bridges."""
+    """Tiers are numbered first, then crossover banks."""
     bands: range
     group: range
 
@@ -47,7 +47,7 @@ class Merges:
 
     def __init__(self, design: Design, tiers: tuple[Tier, ...], groups: Groups) -> None:
         self._design, self._tiers = design, tiers
-        self.bridges: list[Tier] = []
+        self.crossovers: list[Tier] = []
         self.terms: list[Term] = []
         self._links: dict[int, int] = {}
         spans = [range(group[0], group[-1] + 1) for group in groups]
@@ -56,7 +56,7 @@ class Merges:
         self._needed = dict.fromkeys([*self.readings, *(term.output for term in self.terms)])
 
     def outputs(self, source: int) -> list[Output]:
-        """The signals that one tier or bridge must give."""
+        """The signals that one tier or crossover bank must give."""
         own = [one for one in self._needed if isinstance(one, Output) and one.source == source]
         if self.terms and own and all(len(output.group) == 1 for output in own):
             # A family's kernel is quickest on all of its bands, in order.
@@ -76,22 +76,24 @@ class Merges:
         self.terms += [Term(part, whole) for part in parts]
         for upper in (part.source for part in parts[1:]):
             if link := self._link(upper):
-                bridged = _common(group, self.bridges[link - len(self._tiers)].bands)
-                self.terms.append(Term(Output(link, bridged, group), whole, 1, link))
+                shared = _common(group, self.crossovers[link - len(self._tiers)].bands)
+                self.terms.append(Term(Output(link, shared, group), whole, 1, link))
                 for side in (upper - 1, upper):
-                    half = Output(side, _common(bridged, self._tiers[side].bands), group)
+                    half = Output(side, _common(shared, self._tiers[side].bands), group)
                     self.terms.append(Term(half, whole, -1, link))
         return whole
 
     def _link(self, upper: int) -> int | None:
-        """The bridge below this tier, if the family can make one."""
+        """The crossover bank below this tier, if the family can make one."""
         assert isinstance(self._design, BankDesign)
         if upper not in self._links:
             below, above = self._tiers[upper - 1 : upper + 1]
-            bands = range(below.bands[-_BRIDGE_BANDS:][0], above.bands[:_BRIDGE_BANDS][-1] + 1)
+            bands = range(
+                below.bands[-_CROSSOVER_BANDS:][0], above.bands[:_CROSSOVER_BANDS][-1] + 1
+            )
             if design := self._design.decimated(bands, 2**above.halvings):
-                self._links[upper] = len(self._tiers) + len(self.bridges)
-                self.bridges.append(Tier(bands, above.halvings, design))
+                self._links[upper] = len(self._tiers) + len(self.crossovers)
+                self.crossovers.append(Tier(bands, above.halvings, design))
         return self._links.get(upper)
 
 

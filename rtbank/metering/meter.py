@@ -2,37 +2,37 @@
 
 import dataclasses
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from rtbank.engine.bands import BandProcessor, GroupsLike
+from rtbank.engine.bands import GROUPS, BandProcessor, GroupsLike
 from rtbank.engine.loading import DEFAULT_PRESET, DesignLike
-from rtbank.metering.correction import Microphones, correctors
+from rtbank.engine.parameters import declare
+from rtbank.engine.processor import DESIGN, DTYPE
+from rtbank.metering import parameters as declared
+from rtbank.metering.correction import Microphones, check_microphones, correctors
 from rtbank.metering.counting import Counter, Counts
 from rtbank.metering.filters import Filters
 from rtbank.metering.levels import Intervals
 from rtbank.metering.metrics import check_metrics, check_percentiles
 from rtbank.metering.readings import Readable
 from rtbank.metering.readings import Readings as Readings
-from rtbank.metering.tally import FLOOR_DBFS as FLOOR_DBFS
-from rtbank.metering.tally import Quantities, Tally
+from rtbank.metering.sums import FLOOR_DBFS as FLOOR_DBFS
+from rtbank.metering.sums import LevelSums, Quantities
 from rtbank_designs.groups import Groups, check_groups
-from rtbank_designs.standards.weighting import FREQUENCY_WEIGHTINGS, TIME_CONSTANTS_S
+from rtbank_designs.standards.weighting import TIME_CONSTANTS_S
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Integers, Reals
 from rtbank_designs.support.errors import ArgumentError
 from rtbank_kernels.engine.entry import Entry
 from rtbank_kernels.engine.meter import run
 from rtbank_kernels.engine.meter.bands import Bands
-from rtbank_kernels.engine.meter.tally import INTERVAL, WHOLE
+from rtbank_kernels.engine.meter.sums import INTERVAL, WHOLE
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.handover import Mailbox
 from rtbank_kernels.native.kernel import MAX_FRAMES, Kernel
-
-MIN_INTERVAL_S = 0.01
-MAX_INTERVAL_S = 1e6
 
 _SINGLE = np.dtype(np.float32)
 
@@ -56,38 +56,22 @@ class _Note(NamedTuple):
 class Meter(Readable, BandProcessor):
     """Measures each band's level. It only listens: in a `Chain` the audio passes on.
 
-    Parameters
-    ----------
-    design
-        A design, a preset's name (at 48 kHz) or the path of a saved design.
-    weighting
-        "A", "C" or "Z" (none), applied before the bands and to the total.
-    time_weighting
-        "fast" (0.125 s) or "slow" (1 s), for `levels_db` and `max_db`.
-    channels
-        Channels of input.
-    dtype
-        The precision of the filters. In float32 low bands run at lower rates, where the design
-        allows. Sums over time are float64 either way.
-    full_scale_db_spl
-        The sound pressure level of a signal with RMS 1.0, or one for each channel. Without it,
-        levels are in dBFS.
-    metrics
-        Broadband quantities for `metrics`, such as "LAeq", "LCpeak" and "LAF90", or "usual".
-        Each has its own weightings, whatever those of the bands.
-    percentiles
-        Percentages for `percentiles_db`.
-    microphone
-        A correction file or a `Microphone`, or one for each channel. All levels are corrected.
-    interval_s
-        Also keep the levels of each stretch this long, for `read_intervals`.
+    In float32 low bands run at lower rates, where the design allows. Sums over time are float64
+    either way. Levels are in dBFS without `full_scale_db_spl`, which may be one for each channel.
+    Each metric has its own weightings. `microphone` is a correction file or a `Microphone`.
     """
+
+    PARAMETERS = declare(
+        *(DESIGN.replace(default=DEFAULT_PRESET), DTYPE.replace(default="float32"), GROUPS),
+        *(declared.WEIGHTING, declared.TIME_WEIGHTING, declared.CHANNELS_FULL_SCALE),
+        *(declared.METRICS, declared.PERCENTILES, declared.MICROPHONE, declared.INTERVAL),
+    )
 
     def __init__(
         self,
         design: DesignLike = DEFAULT_PRESET,
-        weighting: str = "Z",
-        time_weighting: str = "fast",
+        weighting: str = declared.WEIGHTING.default,
+        time_weighting: str = declared.TIME_WEIGHTING.default,
         *,
         channels: int = 1,
         dtype: DTypeLike = "float32",
@@ -98,13 +82,17 @@ class Meter(Readable, BandProcessor):
         interval_s: float | None = None,
     ) -> None:
         super().__init__(design, dtype, channels)
-        self.full_scale_db_spl = _check_full_scale(full_scale_db_spl, self.channels)
+        self.full_scale_db_spl = declared.CHANNELS_FULL_SCALE.checked(full_scale_db_spl)
+        if np.size(cast(Any, full_scale_db_spl)) not in (1, self.channels):
+            allowed = f"one level, or {self.channels}: one a channel"
+            raise checks.refuse("full_scale_db_spl", full_scale_db_spl, allowed)
         weighting, time_weighting = check_weightings(weighting, time_weighting)
         quantities = Quantities(check_metrics(metrics), check_percentiles(percentiles))
-        interval_s = check_interval(interval_s)
+        interval_s = declared.INTERVAL.checked(interval_s)
+        self._microphones = check_microphones(microphone)
         position = memory.state(1, np.int64)
         self._filters = Filters(self.design, self.dtype, self.channels, position)
-        own = correctors(microphone, self.sample_rate, self.channels, self.dtype)
+        own = correctors(self._microphones, self.sample_rate, self.channels, self.dtype)
         counts = bool(quantities.ranked or quantities.percentiles)
         self._input = run.build_input(
             self.channels, self._filters.chunk_shift, position, own, self.dtype, counts
@@ -158,7 +146,7 @@ class Meter(Readable, BandProcessor):
         Live, call it at least every few seconds: while the queue is full, an interval runs on.
         `unfinished` adds the one that is still open, which suits a stream that has stopped.
         """
-        return Intervals.joined([rows.intervals() for rows in self.interval_tallies(unfinished)])
+        return Intervals.joined([rows.intervals() for rows in self.interval_sums(unfinished)])
 
     def process(self, x: ArrayLike) -> None:  # type: ignore[override]
         """Measure `(frames,)` or `(frames, channels)`."""
@@ -185,8 +173,8 @@ class Meter(Readable, BandProcessor):
             choice = self._choice
             bands, columns = self._filters.bands(checked, choice.bands.weightings)
             before = {group: band for band, group in enumerate(choice.groups)}
-            tally = self.tally().of_bands([before.get(group) for group in checked])
-            self._choose(choice._replace(groups=checked, bands=bands, band_columns=columns), tally)
+            sums = self.sums().of_bands([before.get(group) for group in checked])
+            self._choose(choice._replace(groups=checked, bands=bands, band_columns=columns), sums)
 
     def set_weighting(
         self, weighting: str | None = None, time_weighting: str | None = None
@@ -203,42 +191,58 @@ class Meter(Readable, BandProcessor):
                 choice = choice._replace(weighting=weighting, bands=bands)
             elif time_weighting == choice.time_weighting:
                 return
-            self._choose(choice._replace(time_weighting=time_weighting), self.tally().restarted())
+            self._choose(choice._replace(time_weighting=time_weighting), self.sums().restarted())
 
     def restart(self) -> None:
         """Start Leq, maxima, metrics and intervals again. Filters and current levels go on."""
         with self._control:
-            self._choose(self._choice, self.tally().restarted())
+            self._choose(self._choice, self.sums().restarted())
 
     def set_interval(self, interval_s: float | None, first_interval: int = 0) -> None:
         """`restart` with intervals this long. Their ends are rounded as after so many others."""
         first_interval = checks.integer("first_interval", first_interval, 0, 1 << 40)
         with self._control:
-            choice = self._choice._replace(interval_s=check_interval(interval_s))
+            choice = self._choice._replace(interval_s=declared.INTERVAL.checked(interval_s))
             self._has_queued |= bool(interval_s)
-            self._choose(choice, self.tally().restarted(), first_interval)
+            self._choose(choice, self.sums().restarted(), first_interval)
 
     def set_input(self, offsets: ArrayLike, clip_level: float) -> None:
         """Take a DC offset from each channel until the next reset, and say where samples clip."""
         self._input.offsets[:], self._input.clip_level[0] = offsets, clip_level
 
-    def tally(self) -> Tally:
+    def sums(self) -> LevelSums:
         return self._span(WHOLE)
 
-    def interval_tallies(self, unfinished: bool = False) -> list[Tally]:
+    def interval_sums(self, unfinished: bool = False) -> list[LevelSums]:
         """The same for what `read_intervals` gives, in runs that may be empty."""
         with self._control:
             if not self._choice.interval_s:
                 raise ArgumentError("this Meter keeps no intervals. Make it with interval_s=")
             counts = self._note.counts
-            values = counts.rows.pop().reshape(-1, *counts.settings.tally.shape[1:])
-            runs = [self._tally_of(values[..., counts.columns], None)]
+            values = counts.rows.pop().reshape(-1, *counts.settings.sums.shape[1:])
+            runs = [self._sums_of(values[..., counts.columns], None)]
             if unfinished and (last := self._span(INTERVAL)).frames:
                 runs.append(dataclasses.replace(last, values=last.values[None]))
             return runs
 
+    tally, interval_tallies = sums, interval_sums  # their names in 0.2.0
+
     def stream_kernel(self) -> Kernel:
         return self.entry().kernel
+
+    def _value(self, name: str) -> Any:
+        quantities = self._counter.quantities
+        lists = {
+            "metrics": tuple(metric.name for metric in quantities.metrics),
+            "percentiles": quantities.percentiles,
+            "microphone": self._microphones,
+            "interval_s": self._choice.interval_s,
+        }
+        return (lists[name] or None) if name in lists else super()._value(name)
+
+    def _change(self, name: str, value: Any) -> None:
+        setters: Any = {"groups": self.merge, "interval_s": self.set_interval}
+        setters.get(name, self.set_weighting)(**{name: value})
 
     @property
     def _note(self) -> _Note:
@@ -249,52 +253,28 @@ class Meter(Readable, BandProcessor):
     def _choice(self) -> _Choice:
         return self._note.choice
 
-    def _span(self, span: int) -> Tally:
+    def _span(self, span: int) -> LevelSums:
         with self._control:
             counts = self._note.counts
             values = counts.settings.snapshot.read()[span][..., counts.columns]
-            return self._tally_of(values, counts.histograms[span])
+            return self._sums_of(values, counts.histograms[span])
 
-    def _tally_of(self, values: Reals, histograms: Integers | None) -> Tally:
+    def _sums_of(self, values: Reals, histograms: Integers | None) -> LevelSums:
         offsets_db = np.zeros(self.channels) + (self.full_scale_db_spl or 0)
-        return Tally(values, histograms, self._counter.quantities, self.sample_rate, offsets_db)
+        return LevelSums(values, histograms, self._counter.quantities, self.sample_rate, offsets_db)
 
-    def _note_for(self, choice: _Choice, before: Tally | None, first_interval: int = 0) -> _Note:
-        time_constant_s = TIME_CONSTANTS_S[choice.time_weighting]
-        counts = self._counter.start(
-            choice.bands,
-            choice.band_columns,
-            time_constant_s,
-            before,
-            choice.interval_s,
-            first_interval,
-        )
+    def _note_for(
+        self, choice: _Choice, before: LevelSums | None, first_interval: int = 0
+    ) -> _Note:
+        timing = TIME_CONSTANTS_S[choice.time_weighting], before, choice.interval_s, first_interval
+        counts = self._counter.start(choice.bands, choice.band_columns, *timing)
         return _Note(choice, counts)
 
-    def _choose(self, choice: _Choice, before: Tally, first_interval: int = 0) -> None:
+    def _choose(self, choice: _Choice, before: LevelSums, first_interval: int = 0) -> None:
         note = self._note_for(choice, before, first_interval)
         self._mailbox.post(note.counts.settings, note)
 
 
-def check_interval(interval_s: object) -> float | None:
-    """The length of an interval, or None."""
-    if interval_s is None:
-        return None
-    return checks.number("interval_s", interval_s, MIN_INTERVAL_S, MAX_INTERVAL_S)
-
-
-def _check_full_scale(given: object, channels: int) -> float | tuple[float, ...] | None:
-    if not isinstance(given, list | tuple | np.ndarray) or getattr(given, "ndim", 1) == 0:
-        return None if given is None else checks.number("full_scale_db_spl", given, -100, 300)
-    each = checks.numbers("full_scale_db_spl", given, -100, 300).tolist()
-    if len(each) not in (1, channels):
-        raise checks.refuse("full_scale_db_spl", given, f"one level, or {channels}: one a channel")
-    return tuple(each) if len(set(each)) > 1 else float(each[0])
-
-
 def check_weightings(weighting: str, time_weighting: str) -> tuple[str, str]:
     """Both names, given in any case, as the meter spells them."""
-    return (
-        checks.choice("weighting", str(weighting).upper(), FREQUENCY_WEIGHTINGS),
-        checks.choice("time_weighting", str(time_weighting).lower(), TIME_CONSTANTS_S),
-    )
+    return declared.WEIGHTING.checked(weighting), declared.TIME_WEIGHTING.checked(time_weighting)

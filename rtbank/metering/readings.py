@@ -1,12 +1,12 @@
-"""The levels that a meter offers, all read from its tally."""
+"""The levels that a meter offers, all read from its sums."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from rtbank.metering.metrics import Metrics
-from rtbank.metering.tally import Tally
+from rtbank.metering.sums import LevelSums
 from rtbank_designs.support.arrays import Reals
 
 
@@ -14,49 +14,35 @@ class Readings(NamedTuple):
     """Levels from one instant: (channels, bands), and (channels,) for the broadband totals."""
 
     levels_db: Reals
+    """The time-weighted level now."""
     leq_db: Reals
+    """The level of the mean square since the start or `restart`."""
     max_db: Reals
+    """The greatest time-weighted level in that time."""
     total_level_db: Reals
     total_leq_db: Reals
     total_max_db: Reals
 
 
+class _Reading:
+    """An attribute that gives the field of `Readings` with the same name."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, meter: "Readable | None", owner: type) -> Reals:
+        return cast(Reals, self if meter is None else getattr(meter.readings(), self._name))
+
+
 class Readable(ABC):
     """Any thread may read these while the meter runs."""
 
+    levels_db, leq_db, max_db = _Reading(), _Reading(), _Reading()
+    total_level_db, total_leq_db, total_max_db = _Reading(), _Reading(), _Reading()
+
     @abstractmethod
-    def tally(self) -> Tally:
+    def sums(self) -> LevelSums:
         """The sums behind all levels since the restart. Its histograms go on counting."""
-
-    @property
-    def levels_db(self) -> Reals:
-        """The time-weighted level now, shape (channels, bands)."""
-        return self.readings().levels_db
-
-    @property
-    def leq_db(self) -> Reals:
-        """The level of the mean square since the start or `restart`, shape (channels, bands)."""
-        return self.readings().leq_db
-
-    @property
-    def max_db(self) -> Reals:
-        """The greatest time-weighted level in that time, shape (channels, bands)."""
-        return self.readings().max_db
-
-    @property
-    def total_level_db(self) -> Reals:
-        """`levels_db` of the whole signal, shape (channels,)."""
-        return self.readings().total_level_db
-
-    @property
-    def total_leq_db(self) -> Reals:
-        """`leq_db` of the whole signal, shape (channels,)."""
-        return self.readings().total_leq_db
-
-    @property
-    def total_max_db(self) -> Reals:
-        """`max_db` of the whole signal, shape (channels,)."""
-        return self.readings().total_max_db
 
     @property
     def metrics(self) -> Metrics:
@@ -64,20 +50,20 @@ class Readable(ABC):
 
         A minimum or percentile leaves out the first five time constants, and is NaN until then.
         """
-        return self.tally().metrics
+        return self.sums().metrics
 
     @property
     def percentiles_db(self) -> dict[float, Reals]:
         """The level exceeded for so many per cent of that time, shape (channels, bands)."""
-        return self.tally().percentiles_db
+        return self.sums().percentiles_db
 
     @property
     def clipped_samples(self) -> int:
         """Input samples at or past full scale in that time, in all channels."""
-        return int(self.tally().clipped_samples.sum())
+        return int(self.sums().clipped_samples.sum())
 
     def readings(self) -> Readings:
         """All levels, from the end of the same block."""
-        tally = self.tally()
-        levels = np.array([tally.levels_db, tally.leq_db, tally.max_db])
+        sums = self.sums()
+        levels = np.array([sums.levels_db, sums.leq_db, sums.max_db])
         return Readings(*levels[..., :-1], *levels[..., -1])

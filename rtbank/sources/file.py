@@ -5,10 +5,8 @@ from contextlib import ExitStack
 import numpy as np
 
 from rtbank.engine.processor import FADE_S
-from rtbank.io.processing import faults
 from rtbank.io.reader import AudioReader
 from rtbank.sources.replay import Replay
-from rtbank.text import counted
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import FileError
 from rtbank_kernels.engine.entry import MAX_SAMPLE
@@ -22,7 +20,7 @@ class FileSource(Replay):
 
     def __init__(self, reader: AudioReader) -> None:
         super().__init__(reader.name, reader.sample_rate, reader.channels)
-        self._reader, self._at_clip_level, self._invalid_samples, self._energy = reader, 0, 0, 0.0
+        self._reader, self._energy = reader, 0.0
 
     @property
     def mean_dbfs(self) -> float:
@@ -31,18 +29,11 @@ class FileSource(Replay):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        clipped = (
-            f"{self.name}: it is clipped, with {counted(self._at_clip_level, 'sample')} at full "
-            "scale. Levels may read too low, and the bands above a loud tone too high"
-        )
-        return *faults(self._reader, self._invalid_samples), *[clipped] * bool(self._at_clip_level)
+        return tuple(self._reader.warnings)
 
     def _next(self, frames: int) -> tuple[Reals, Reals]:
         block = self._reader.read(frames)
-        valid = np.abs(block[np.abs(block) <= MAX_SAMPLE])
-        self._invalid_samples += block.size - valid.size
-        self._at_clip_level += int(np.count_nonzero(valid >= self._reader.clip_level))
-        self._energy += float(np.sum(valid**2))
+        self._energy += float(np.sum(block[np.abs(block) <= MAX_SAMPLE] ** 2))
         self.ended = len(block) < frames
         return block, block
 

@@ -5,82 +5,49 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack
-from typing import Annotated, Literal
+from typing import Annotated, Any
 
 import typer
 
 from rtbank import plots
-from rtbank.analysis import MAX_INTERVAL_S, MIN_INTERVAL_S, Meters, Settings, batch
-from rtbank.analysis.settings import core_count
+from rtbank.analysis import batch
+from rtbank.analysis.settings import MAX_THREADS, AnalysisSettings, Meters, core_count
 from rtbank.cli import meter_options, options, terminal, typed
-from rtbank.cli.reports import Report
+from rtbank.cli.reports import Format, Report
 from rtbank.engine.loading import DEFAULT_PRESET
 from rtbank.io.reader import STANDARD_INPUT
 from rtbank.metering.levels import Levels
 from rtbank.plots.levels import plot_levels
-from rtbank.text import parsing
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError
 
-MAX_JOBS = 256
 
-
+@meter_options.options("percentiles", "interval_s", "start_s", "end_s")
 def command(
     files: Annotated[
         list[str],
         typer.Argument(metavar="FILE", help="Audio files or folders; - is standard input."),
     ],
     bank: options.Bank = DEFAULT_PRESET,
-    merge: options.Merge = None,
-    weighting: options.Weighting = "Z",
-    time_weighting: options.TimeWeighting = "fast",
-    calibration: meter_options.Calibration = None,
-    interval: Annotated[
-        float | None,
-        typed.seconds(help="Also give the levels of each stretch this long."),
-    ] = None,
-    output_format: Annotated[
-        Literal["table", "csv", "json"],
-        typed.choice(["table", "csv", "json"], "--format", help="How to print the levels."),
-    ] = "table",
+    output_format: Format = "table",
     plot: options.Plot = None,
     jobs: Annotated[int, typed.whole("--jobs", "-j", help="Files at a time; 0 is one a core.")] = 1,
     force: options.Force = False,
-    metrics: meter_options.Metrics = None,
-    percentiles: Annotated[
-        list[str] | None,
-        typer.Option(metavar="PERCENTS", help="Each band's level exceeded that often: 10,90."),
-    ] = None,
-    start: Annotated[float | None, typed.seconds(help="Measure an excerpt from here.")] = None,
-    end: Annotated[float | None, typed.seconds(help="Measure an excerpt up to here.")] = None,
-    microphone: meter_options.Microphone = None,
+    **given: Any,
 ) -> None:
     """Measure the band levels of recordings: Leq, maximum, the total, and a meter's metrics.
 
     A file that cannot be read is reported, the others are measured, and the status is 1.
     """
-    jobs = checks.integer("--jobs", jobs, 0, MAX_JOBS) or core_count()
-    if interval is not None:
-        checks.number("--interval", interval, MIN_INTERVAL_S, MAX_INTERVAL_S)
+    jobs = checks.integer("--jobs", jobs, 0, MAX_THREADS) or core_count()
     if files.count(STANDARD_INPUT) > 1:
         raise ArgumentError("standard input can be read only once. Give - once")
     paths, notes = batch.search(files)
     for note in notes:
         terminal.note(note)
-    percents = parsing.items(percentiles) if percentiles else []
-    settings = meter_options.settings(
-        bank,
-        merge,
-        calibration,
-        metrics,
-        weighting=weighting,
-        time_weighting=time_weighting,
-        percentiles=[parsing.quantity(text.rstrip("% "), parsing.NUMBER) for text in percents],
-        microphone=microphone,
-        start_s=start,
-        end_s=end,
-        interval_s=interval or ("auto" if plot and len(paths) == 1 else None),
-    )
+    interval = given["interval_s"]
+    given["interval_s"] = interval or ("auto" if plot and len(paths) == 1 else None)
+    settings = AnalysisSettings.checked(bank, redesign=True, **given)
     if plot:
         plots.check_path(plot, force=force, inputs=paths)
 
@@ -107,7 +74,11 @@ def command(
 
 
 def _outcomes(
-    paths: list[str], settings: Settings, jobs: int, update: Callable[..., None], stack: ExitStack
+    paths: list[str],
+    settings: AnalysisSettings,
+    jobs: int,
+    update: Callable[..., None],
+    stack: ExitStack,
 ) -> Iterator[batch.Outcome]:
     """Threads are enough, since kernels release the GIL. They stop when `stack` unwinds."""
     stopped, lock, files_done = threading.Event(), threading.Lock(), 0.0

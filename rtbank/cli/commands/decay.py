@@ -2,15 +2,15 @@
 
 import json
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 import typer
 
 from rtbank import plots
 from rtbank.analysis.decay import Decay, decay_file
-from rtbank.cli import options, terminal, typed
-from rtbank.cli.reports import rounded, write_csv
+from rtbank.cli import options, terminal
+from rtbank.cli.reports import Format, rounded, write_csv
 from rtbank.text import printable, spreadsheet_safe
 
 _FIGURES = "edt_s", "t20_s", "t30_s", "range_db"
@@ -21,10 +21,7 @@ def command(
         str, typer.Argument(metavar="FILE", help="An impulse response; - is standard input.")
     ],
     bank: options.Bank = "octave",
-    output_format: Annotated[
-        Literal["table", "csv", "json"],
-        typed.choice(["table", "csv", "json"], "--format", help="How to print the times."),
-    ] = "table",
+    output_format: Format = "table",
     plot: options.Plot = None,
     force: options.Force = False,
 ) -> None:
@@ -52,9 +49,7 @@ def command(
 def _record(decay: Decay) -> dict[str, Any]:
     record = {"file": decay.file, "channels": len(decay.t30_s), "sample_rate": decay.sample_rate}
     record |= {"labels": decay.labels, "centers_hz": rounded(decay.centers_hz)}
-    for name in _FIGURES:
-        values = getattr(decay, name)
-        record[name] = np.where(np.isnan(values), np.array(None), rounded(values)).tolist()
+    record |= {name: rounded(getattr(decay, name)) for name in _FIGURES}
     return record | {"warnings": decay.warnings}
 
 

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 
 from rtbank import plots
-from rtbank.analysis import Settings, measure
+from rtbank.analysis import AnalysisSettings, measure
 from rtbank.cli import options, terminal
 from rtbank.cli.reports import Report, can_draw
 from rtbank.engine.loading import DEFAULT_PRESET, load
@@ -33,7 +33,7 @@ def command(
     if plot:
         plots.check_path(plot, force=force)
     design = load(bank)
-    settings = Settings.checked(design)
+    settings = AnalysisSettings.checked(design)
     meter = settings.meter(design.sample_rate, 1)
     levels = measure("demo", [_signal(design.sample_rate)], meter, settings, ROW_S / 5)
     tones = ", ".join(f"{freq_hz} Hz at {db}" for freq_hz, db in _TONES_DBFS.items())

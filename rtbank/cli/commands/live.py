@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import typer
 
-from rtbank.analysis import MAX_INTERVAL_S, MIN_INTERVAL_S, Settings
 from rtbank.analysis.level_log import LevelLog
+from rtbank.analysis.settings import AnalysisSettings
 from rtbank.cli import meter_options, options, run_device, startup, terminal, typed
 from rtbank.cli.live_log import log_levels
 from rtbank.devices import host
@@ -23,6 +23,7 @@ from rtbank.io.outputs import check_output
 from rtbank.io.reader import STANDARD_INPUT, AudioReader
 from rtbank.io.writer import writing
 from rtbank.metering.meter import Meter
+from rtbank.metering.parameters import INTERVAL
 from rtbank.sources.device import DeviceSource
 from rtbank.sources.file import FileSource
 from rtbank.sources.source import Source
@@ -36,13 +37,10 @@ _CAPTURE_S = 30.0
 """How long the disk or the screen may hold things up before a recording has a gap."""
 
 
+@meter_options.options()
 def command(
     device: options.Device = None,
     bank: options.Bank = DEFAULT_PRESET,
-    merge: options.Merge = None,
-    weighting: options.Weighting = "Z",
-    time_weighting: options.TimeWeighting = "fast",
-    calibration: meter_options.Calibration = None,
     file: Annotated[
         str | None,
         typer.Option("--file", metavar="FILE", help="Replay this at real speed, with no device."),
@@ -69,8 +67,6 @@ def command(
     latency: options.Latency = run_device.DEFAULT_LATENCY,
     subtype: options.Subtype = None,
     force: options.Force = False,
-    metrics: meter_options.Metrics = None,
-    microphone: meter_options.Microphone = None,
     log: Annotated[
         Path | None,
         typer.Option("--log", metavar="FILE", help="Write each interval's levels, as CSV."),
@@ -81,24 +77,17 @@ def command(
     rotate: Annotated[
         float | None, typed.seconds(metavar="TIME", help="Start a new log on the clock: 1h, 15min.")
     ] = None,
+    **given: Any,
 ) -> None:
     """Show the band levels of a microphone as they happen. Press ? for the keys, q to quit."""
     duration_s = run_device.check_duration(duration)
-    interval_s = checks.number("--interval", interval, MIN_INTERVAL_S, MAX_INTERVAL_S)
+    interval_s = INTERVAL.checked(interval, "--interval")
     checks.integer("--channels", channels, 1, MAX_CHANNELS)
     if file is not None and (device or output_device):
         raise ArgumentError("--file replays a recording with no device. Leave out one of the two")
     output_format = _choose_output(output_format, file)
-    settings = meter_options.settings(
-        bank,
-        merge,
-        calibration,
-        metrics,
-        weighting=weighting,
-        time_weighting=time_weighting,
-        microphone=microphone,
-        interval_s=_log_interval_s(log, log_interval, rotate),
-    )
+    given["interval_s"] = _log_interval_s(log, log_interval, rotate)
+    settings = AnalysisSettings.checked(bank, redesign=True, **given)
     if settings.is_embedded and file is None:
         raise ArgumentError("only a recording has an embedded calibration. Give a number or a file")
     if log:
@@ -176,14 +165,13 @@ def _log_interval_s(
         if interval_s is not None or rotate_s is not None:
             raise ArgumentError("--log-interval and --rotate are for a log. Add --log FILE.csv")
         return None
-    interval_s = 1 if interval_s is None else interval_s
-    interval_s = checks.number("--log-interval", interval_s, MIN_INTERVAL_S, MAX_INTERVAL_S)
+    length_s: float = INTERVAL.checked(1 if interval_s is None else interval_s, "--log-interval")
     if rotate_s is not None:
-        checks.number("--rotate", rotate_s, max(interval_s, 1), _MAX_ROTATE_S)
-    return interval_s
+        checks.number("--rotate", rotate_s, max(length_s, 1), _MAX_ROTATE_S)
+    return length_s
 
 
-def _compile_for_keys(settings: Settings) -> None:
+def _compile_for_keys(settings: AnalysisSettings) -> None:
     """Now, so that the first merge or change of weighting does not freeze the screen."""
     meter = Meter(settings.bank, "A")
     bands = range(meter.band_count)
@@ -191,7 +179,7 @@ def _compile_for_keys(settings: Settings) -> None:
         meter.merge([bands, bands[-2:]])  # across tiers and within one, which run different kernels
 
 
-def _meters(settings: Settings, source: Source) -> list[Meter]:
+def _meters(settings: AnalysisSettings, source: Source) -> list[Meter]:
     """One to show, and one for the log if there is one. Both are compiled."""
     meters = [settings.meter(source.sample_rate, source.channels)]
     meters[0].process(np.zeros((0, source.channels)))
@@ -201,7 +189,7 @@ def _meters(settings: Settings, source: Source) -> list[Meter]:
     return meters
 
 
-def _settings_for(reader: AudioReader, settings: Settings) -> Settings:
+def _settings_for(reader: AudioReader, settings: AnalysisSettings) -> AnalysisSettings:
     try:
         settings, notes = settings.for_recording(reader)
     except ArgumentError as error:
@@ -211,7 +199,9 @@ def _settings_for(reader: AudioReader, settings: Settings) -> Settings:
     return settings
 
 
-def _device_sample_rate(device: host.DeviceChoice, channels: int, settings: Settings) -> int:
+def _device_sample_rate(
+    device: host.DeviceChoice, channels: int, settings: AnalysisSettings
+) -> int:
     preferred = settings.bank.sample_rate if isinstance(settings.bank, Design) else None
     rate = run_device.device_sample_rate(device, channels, 0, preferred or DEFAULT_SAMPLE_RATE)
     for note in settings.notes(rate):

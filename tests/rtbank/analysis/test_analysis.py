@@ -71,7 +71,7 @@ def test_intervals_do_not_drift_and_their_number_is_limited(tmp_path, monkeypatc
     path = write(tmp_path / "a.wav", noise(44_100), 44_100)
     ends_s = rtbank.analyze_file(path, interval_s=0.015).intervals.end_s  # 661.5 frames
     np.testing.assert_allclose(ends_s[:-1], 0.015 * np.arange(1, 67), atol=0.51 / 44_100)
-    monkeypatch.setattr(analysis, "MAX_INTERVAL_VALUES", 1000)
+    monkeypatch.setattr(analysis.recording, "MAX_INTERVAL_VALUES", 1000)
     for source in path, "-":
         with piped(wav_bytes(np.ones((48_000, 1)), 0)), pytest.raises(ValueError, match="longer"):
             rtbank.analyze_file(source, interval_s=0.015)

@@ -106,6 +106,7 @@ def test_the_edge_of_a_real_recording_is_left_out_of_an_excerpt(audio_folder):
     levels = rtbank.analyze_file(path, calibration=128.1, start_s=1, end_s=9)
     band = levels.labels.index("400")
     # This is 87 dB under the tone, whose leak there depends on where the vector width cuts tiers.
+    # One width alone would allow 2.5 dB.
     assert levels.leq_db[0, band] == pytest.approx(7.0, abs=4)  # 28.7 with the edge
     assert levels.max_db[0, band] == pytest.approx(8.8, abs=4)  # 47.4
     assert levels.warnings == ()

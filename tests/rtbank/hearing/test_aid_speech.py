@@ -109,10 +109,11 @@ def test_other_attack_and_release_times_come_near_them(talker, times_ms):
 
 def test_a_steady_sound_is_not_taken_for_a_talker():
     aid = rtbank.HearingAid(standard("N3"), "fig6", levels="speech")
-    hiss = signal.sosfilt(signal.butter(1, 2000, "high", fs=RATE, output="sos"), noise(2 * RATE))
+    hiss = signal.sosfilt(signal.butter(1, 2000, "high", fs=RATE, output="sos"), noise(RATE // 5))
     aid.process(np.zeros(RATE))
-    y = aid.process(at_level(hiss, 65))
-    assert level_db(y[RATE:]) == pytest.approx(level_db(y[RATE // 20 : RATE // 5]), abs=0.6)
+    # The same stretch again and again, since so short a piece of noise varies by 0.2 dB itself.
+    y = aid.process(at_level(np.tile(hiss, 10), 65)).reshape(10, -1)
+    assert np.ptp(level_db(y[:, RATE // 20 :], axis=1)) < 0.3
 
 
 def camfit_compressive_db(thresholds, freq_hz, over_speech_db):

@@ -43,6 +43,7 @@ def test_public_format_files(audio_folder):
             expected = soundfile.read(path, always_2d=True)[0]
         samples, faults = read(path)
         np.testing.assert_array_equal(samples, expected, err_msg=path.name)
+        faults = [fault for fault in faults if "clipped" not in fault]  # some test the extremes
         assert len(faults) == path.stem.endswith(("early-eof", "inconsistent")), path.name
         with piped(path.read_bytes()):
             np.testing.assert_array_equal(read("-")[0], expected, err_msg=path.name)
@@ -141,3 +142,19 @@ def test_a_damaged_header_gives_samples_or_our_error(tmp_path_factory, damage):
         assert read(path)[0].ndim == 2
     except rtbank.FileError as error:
         assert str(path) in str(error)  # noqa: PT017
+
+
+@pytest.mark.parametrize(
+    ("subtype", "value", "words"), [("PCM_16", -1, "clipped, with 9"), ("FLOAT", np.nan, "took 9")]
+)
+def test_every_user_of_a_recording_gets_its_faults_once(tmp_path, subtype, value, words):
+    x = noise(9600)
+    x[100:109] = value
+    path = write(tmp_path / "a.wav", x, 48_000, subtype)
+    results = [
+        rtbank.analyze_file(path),
+        rtbank.decay_file(path),
+        rtbank.split_file(path, tmp_path / "bands", "octave"),
+        rtbank.process_file(rtbank.Bank("masking-octave"), path, tmp_path / "b.wav"),
+    ]
+    assert [sum(words in warning for warning in r.warnings) for r in results] == [1] * 4

@@ -42,11 +42,13 @@ def test_readings_are_those_of_the_split_bands(name, groups, time_weighting, tim
 
 
 @pytest.mark.parametrize("sample_rate", [16_000, 48_000, 96_000])
-def test_float32_is_within_0_05_db_of_float64_on_noise(sample_rate):
-    design, x = rtbank.load("third-octave", sample_rate), noise(5 * sample_rate)
+def test_float32_reads_as_float64_once_a_sound_has_passed(sample_rate):
+    """Low bands are up to 3 ms later in float32. Stopped in mid-sound, they differ by 0.4 dB."""
+    x = np.pad(noise(30_011) * np.hanning(40_000)[:30_011], (0, 2 * sample_rate))
+    design = rtbank.load("third-octave", sample_rate)
     single, double = measured(x, design), measured(x, design, dtype="float64")
-    np.testing.assert_allclose(single.leq_db, double.leq_db, atol=0.05)
-    np.testing.assert_allclose(single.max_db, double.max_db, atol=0.05)
+    np.testing.assert_allclose(single.leq_db, double.leq_db, atol=0.01)  # a tier's own response
+    np.testing.assert_allclose(single.max_db, double.max_db, atol=0.05)  # taken once a chunk
 
 
 @pytest.mark.parametrize("groups", [None, GROUPS])
@@ -134,3 +136,15 @@ def test_a_change_of_weighting_restarts_leq_and_a_reset_forgets_all():
 def test_a_wrong_option_is_named(options):
     with pytest.raises(rtbank.ArgumentError, match=next(iter(options))):
         rtbank.Meter(**options)
+
+
+def test_its_parameters_make_the_same_meter_and_the_live_ones_can_be_set():
+    options = {"metrics": "LAeq", "percentiles": [90], "microphone": {100: -2, 1000: 0}}
+    meter = rtbank.Meter("octave", channels=2, full_scale_db_spl=[90, 100], **options)
+    for name, value in {"weighting": "a", "interval_s": 0.05, "groups": GROUPS}.items():
+        meter.set(name, value)
+    values = {name: parameter.value for name, parameter in meter.parameters.items()}
+    assert (values["weighting"], values["metrics"]) == ("A", ("LAeq",))
+    twin = measured(noise(4800, 2), channels=2, **values)
+    meter.process(noise(4800, 2))
+    np.testing.assert_array_equal(twin.read_intervals().leq_db, meter.read_intervals().leq_db)

@@ -134,7 +134,7 @@ def test_a_merge_across_tiers_is_that_of_the_full_rate(name):
         meter.merge(groups)
         for freq_hz in np.geomspace(*meter.design.centers_hz[upper - 1 : upper + 1], 4):
             expected_db = decibels(meter.design.response([freq_hz], groups)[0])
-            np.testing.assert_allclose(steady_db(meter, freq_hz, 1), expected_db, atol=0.25)
+            np.testing.assert_allclose(steady_db(meter, freq_hz, 1), expected_db, atol=0.15)
 
 
 @pytest.mark.parametrize("name", ["third-octave", "octave", "semitone", BUTTERWORTH, "bark", "mel"])

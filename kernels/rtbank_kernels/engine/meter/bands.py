@@ -1,7 +1,7 @@
 """The bands' mean squares, and the total's: exponential, summed and greatest.
 
 Bands run in tiers, each at the input rate or at that rate halved a number of times. Squares are
-summed in the bank's precision over one chunk only, then folded into the tally in float64. The
+summed in the bank's precision over one chunk only, then folded into the sums in float64. The
 exponential average weights a chunk's squares alike: a chunk is about 1 % of its time constant.
 """
 
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbank_kernels.engine.meter.tally import ENERGY, INTERVAL, LEVEL, PAGE, ROWS, advance
+from rtbank_kernels.engine.meter.sums import BLOCK, ENERGY, INTERVAL, LEVEL, ROWS, advance
 from rtbank_kernels.native.compiler import inline
 from rtbank_kernels.native.kernel import Kernel, Samples, call, pointer_to
 from rtbank_kernels.native.memory import Array
@@ -32,7 +32,7 @@ HALVINGS, FIRST_COLUMN = range(2)
 
 
 class Bands(NamedTuple):
-    """What is run. Each tier's outputs have whole vectors of the tally's first columns."""
+    """What is run. Each tier's outputs have whole vectors of the first columns of the sums."""
 
     weightings: list[Kernel]
     """None, or one for each channel; and so for `halvers`."""
@@ -50,10 +50,10 @@ class Bands(NamedTuple):
     """For each link that terms name, the position in the stream from which they count."""
     chunk_shift: int
     signals: Array
-    """Room for a page at each rate."""
+    """Room for a block at each rate."""
 
 
-class Sums(NamedTuple):
+class Chunks(NamedTuple):
     """The chunks that have not been folded yet."""
 
     frames: Array
@@ -84,23 +84,25 @@ def _sum_of_squares(samples: Samples, count: int, like: Array) -> float:
 
 
 @inline
-def measure(bands: Bands, sums: Sums, channel: int, page: Samples, start: int, count: int) -> None:
-    """Add frames of a page to `sums`. They lie in one chunk, or start with one."""
+def measure(
+    bands: Bands, pending: Chunks, channel: int, block: Samples, start: int, count: int
+) -> None:
+    """Add frames of a block to `pending`. They lie in one chunk, or start with one."""
     if len(bands.weightings):
-        call(bands.weightings[channel], page, bands.signals, count)
-        page = pointer_to(bands.signals, 0)
+        call(bands.weightings[channel], block, bands.signals, count)
+        block = pointer_to(bands.signals, 0)
     if len(bands.halvers):
-        call(bands.halvers[channel], page, pointer_to(bands.signals, PAGE), count)
+        call(bands.halvers[channel], block, pointer_to(bands.signals, BLOCK), count)
     chunk = 1 << bands.chunk_shift
     for first in range(0, count, chunk):
         squares = _sum_of_squares(
-            pointer_to(page, start + first), min(chunk, count - first), sums.totals
+            pointer_to(block, start + first), min(chunk, count - first), pending.totals
         )
-        sums.totals[channel, first >> bands.chunk_shift] += squares
-    rows = pointer_to(sums.squares, channel * CHUNKS * sums.squares.shape[2])
+        pending.totals[channel, first >> bands.chunk_shift] += squares
+    rows = pointer_to(pending.squares, channel * CHUNKS * pending.squares.shape[2])
     for tier in range(len(bands.tiers)):
         halvings = bands.tiers[tier, HALVINGS]
-        signal = pointer_to(bands.signals, halvings * PAGE) if halvings else page
+        signal = pointer_to(bands.signals, halvings * BLOCK) if halvings else block
         call(
             bands.kernels[channel * len(bands.tiers) + tier],
             pointer_to(signal, start >> halvings),
@@ -110,14 +112,14 @@ def measure(bands: Bands, sums: Sums, channel: int, page: Samples, start: int, c
 
 
 @inline
-def _find_powers(bands: Bands, sums: Sums, channel: int, chunk: int, position: int) -> None:
+def _find_powers(bands: Bands, pending: Chunks, channel: int, chunk: int, position: int) -> None:
     columns = len(bands.scales)
-    squares = pointer_to(sums.squares, (channel * CHUNKS + chunk) * columns)
-    powers, column = pointer_to(sums.powers, chunk * columns), 0
+    squares = pointer_to(pending.squares, (channel * CHUNKS + chunk) * columns)
+    powers, column = pointer_to(pending.powers, chunk * columns), 0
     while column < columns:
         store(powers, column, widened(squares, column) * load(bands.scales, column))
         column += lanes(powers)
-    powers[bands.total_column] = pointer_to(sums.totals, channel * CHUNKS)[chunk]
+    powers[bands.total_column] = pointer_to(pending.totals, channel * CHUNKS)[chunk]
     for term in range(len(bands.terms)):
         row = pointer_to(bands.terms, 3 * term)
         source, sink, link = row[0], row[1], row[2]
@@ -126,41 +128,46 @@ def _find_powers(bands: Bands, sums: Sums, channel: int, chunk: int, position: i
 
 
 @inline
-def fold(bands: Bands, sums: Sums, channel: int, chunks: int, position: int, tally: Array) -> None:
-    """Add the first `chunks` of `sums` to `tally`. `position` is that of their first frame.
+def fold(
+    bands: Bands, pending: Chunks, channel: int, chunks: int, position: int, sums: Array
+) -> None:
+    """Add the first `chunks` of `pending` to `sums`. `position` is that of their first frame.
 
     They are added in order, so that rounding does not depend on how many are folded at once.
     """
     for chunk in range(chunks):
-        _find_powers(bands, sums, channel, chunk, position + (chunk << bands.chunk_shift))
-    columns, width, zero = len(bands.scales), tally.shape[3], splat(tally, 0.0)
-    length = sums.frames[0]  # of each, as only whole chunks come several at a time
-    decay, rise = splat(zero, sums.averaging[length, 0]), splat(zero, sums.averaging[length, 1])
-    for column in range(0, columns, lanes(tally)):
-        whole = pointer_to(tally, channel * ROWS * width + column)
-        interval = pointer_to(whole, (len(tally) - 1) * (tally.size >> 1))
+        _find_powers(bands, pending, channel, chunk, position + (chunk << bands.chunk_shift))
+    columns, width, zero = len(bands.scales), sums.shape[3], splat(sums, 0.0)
+    length = pending.frames[0]  # of each, as only whole chunks come several at a time
+    decay, rise = (
+        splat(zero, pending.averaging[length, 0]),
+        splat(zero, pending.averaging[length, 1]),
+    )
+    for column in range(0, columns, lanes(sums)):
+        whole = pointer_to(sums, channel * ROWS * width + column)
+        interval = pointer_to(whole, (len(sums) - 1) * (sums.size >> 1))
         level, greatest = load(whole, LEVEL * width), zero
         energy, interval_energy = load(whole, ENERGY * width), load(interval, ENERGY * width)
         for chunk in range(CHUNKS):
             if chunk == chunks:
                 break
-            power = load(sums.powers, chunk * columns + column)
+            power = load(pending.powers, chunk * columns + column)
             level = fma(level, decay, power * rise)
             energy, interval_energy = energy + power, interval_energy + power
             greatest = maximum(greatest, level)
         store(whole, LEVEL * width, level)
         advance(whole, width, energy, greatest, chunks * length)
-        if len(tally) > INTERVAL:
+        if len(sums) > INTERVAL:
             advance(interval, width, interval_energy, greatest, chunks * length)
 
 
 @inline
-def clear(sums: Sums, channel: int, chunks: int) -> None:
+def clear(pending: Chunks, channel: int, chunks: int) -> None:
     """Forget what has been folded."""
-    columns = sums.squares.shape[2]
-    squares, index = pointer_to(sums.squares, channel * CHUNKS * columns), 0
+    columns = pending.squares.shape[2]
+    squares, index = pointer_to(pending.squares, channel * CHUNKS * columns), 0
     while index < chunks * columns:
         store(squares, index, splat(squares, 0.0))
         index += lanes(squares)
     for chunk in range(CHUNKS):
-        pointer_to(sums.totals, channel * CHUNKS)[chunk] = 0.0
+        pointer_to(pending.totals, channel * CHUNKS)[chunk] = 0.0

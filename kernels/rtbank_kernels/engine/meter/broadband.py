@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbank_kernels.engine.meter.tally import ENERGY, LEVEL, PAGE, QUIETEST, ROWS, advance
+from rtbank_kernels.engine.meter.sums import BLOCK, ENERGY, LEVEL, QUIETEST, ROWS, advance
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, call, pointer_to
 from rtbank_kernels.native.memory import Array
@@ -35,7 +35,7 @@ class Detectors(NamedTuple):
 
 class _Arguments(NamedTuple):
     detectors: Detectors
-    tally: Array
+    sums: Array
     first_column: int
 
 
@@ -45,25 +45,25 @@ def detectors(filters: list[list[Kernel]], constants: Array, position: Array) ->
         filters=[kernel for channel in zip(*filters, strict=True) for kernel in channel],
         constants=memory.constant(constants),
         states=memory.state((len(filters[0]), len(filters), 2, DETECTORS)),
-        weighted=memory.scratch(PAGE, filters[0][0].sink),
+        weighted=memory.scratch(BLOCK, filters[0][0].sink),
         position=position,
     )
 
 
-def build(own: Detectors, tally: Array, first_column: int) -> Kernel:
-    """A listener that keeps `DETECTORS` columns of the tally for each weighting."""
-    return Kernel(_detect, _Arguments(own, tally, first_column), own.weighted.dtype)
+def build(own: Detectors, sums: Array, first_column: int) -> Kernel:
+    """A listener that keeps `DETECTORS` columns of the sums for each weighting."""
+    return Kernel(_detect, _Arguments(own, sums, first_column), own.weighted.dtype)
 
 
-def _detect(at: Pointer[_Arguments], pages: Samples, sink: Samples, frames: int) -> int:
-    (filters, constants, states, weighted, position), tally, first_column = at[0]
-    channels, weightings, width = states.shape[0], states.shape[1], tally.shape[3]
+def _detect(at: Pointer[_Arguments], blocks: Samples, sink: Samples, frames: int) -> int:
+    (filters, constants, states, weighted, position), sums, first_column = at[0]
+    channels, weightings, width = states.shape[0], states.shape[1], sums.shape[3]
     decay = load(constants, _DECAY * DETECTORS, DETECTORS)
     hold, one = load(constants, _HOLD * DETECTORS, DETECTORS), splat(decay, 1.0)
-    rise, samples = one - decay, pointer_to(weighted, position[0] & (PAGE - 1))
+    rise, samples = one - decay, pointer_to(weighted, position[0] & (BLOCK - 1))
     for index in range(channels * weightings):
         channel, weighting = divmod(index, weightings)
-        call(filters[index], pointer_to(pages, channel * PAGE), weighted, frames)
+        call(filters[index], pointer_to(blocks, channel * BLOCK), weighted, frames)
         state = pointer_to(states, 2 * index * DETECTORS)
         average, level = load(state, 0, DETECTORS), load(state, DETECTORS, DETECTORS)
         energy, greatest, least = splat(one, 0.0), splat(one, 0.0), splat(one, np.inf)
@@ -78,9 +78,9 @@ def _detect(at: Pointer[_Arguments], pages: Samples, sink: Samples, frames: int)
             )
         store(state, 0, average)
         store(state, DETECTORS, level)
-        for span in range(len(tally)):
+        for span in range(len(sums)):
             column = first_column + weighting * DETECTORS
-            own = pointer_to(tally, (span * channels + channel) * ROWS * width + column)
+            own = pointer_to(sums, (span * channels + channel) * ROWS * width + column)
             store(own, LEVEL * width, level)
             advance(own, width, load(own, ENERGY * width, energy) + energy, greatest, frames)
             quietest = maximum(load(own, QUIETEST * width, DETECTORS), one / least)

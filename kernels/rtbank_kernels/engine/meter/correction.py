@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from rtbank_kernels.engine.meter.tally import PAGE
+from rtbank_kernels.engine.meter.sums import BLOCK
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, pointer_to
 from rtbank_kernels.native.memory import Array
@@ -45,7 +45,7 @@ def build(sections: Array, direct: float, dtype: DTypeLike) -> Kernel:
     whole = np.pad(sections, ((0, -len(sections) % (_ABREAST * step)), (0, 0)))
     whole[len(sections) :, _STIFFNESS] = 1  # spare lanes must not integrate for ever
     coefficients = memory.constant(whole.reshape(-1, step, 4).swapaxes(1, 2))
-    states, sums = memory.state((len(coefficients), 2, step)), memory.scratch((PAGE, step))
+    states, sums = memory.state((len(coefficients), 2, step)), memory.scratch((BLOCK, step))
     return Kernel(_correct, _Arguments(coefficients, states, float(direct), sums), dtype, dtype)
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from rtbank_kernels.engine.meter.tally import PAGE
+from rtbank_kernels.engine.meter.sums import BLOCK
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.compiler import inline
 from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, pointer_to
@@ -36,13 +36,13 @@ class _Arguments(NamedTuple):
     """(halvings, most pairs): the outermost first."""
     pairs: Array
     phases: Array
-    """(halvings, 2, frames): even and odd inputs. The page's follow `history` earlier ones."""
+    """(halvings, 2, frames): even and odd inputs. The block's follow `history` earlier ones."""
     history: int
     position: Array
 
 
 def build(filters: list[Array], position: Array, dtype: DTypeLike) -> Kernel:
-    """One channel's cascade. It reads the page, and writes a page for each lower rate after it.
+    """One channel's cascade. It reads the block, and writes a block for each lower rate after it.
 
     `filters` are the h of each halving. `position` is the stream's.
     """
@@ -50,7 +50,7 @@ def build(filters: list[Array], position: Array, dtype: DTypeLike) -> Kernel:
     most = max(map(len, filters))
     history = padded(2 * most, dtype)
     taps = memory.constant([np.pad(taps, (0, most - len(taps))) for taps in filters], dtype)
-    phases = memory.state((len(filters), 2, history + PAGE // 2), dtype)
+    phases = memory.state((len(filters), 2, history + BLOCK // 2), dtype)
     return Kernel(_halve, _Arguments(taps, pairs, phases, history, position), dtype, dtype)
 
 
@@ -82,13 +82,13 @@ def _filter(taps: Samples, pairs: int, even: Samples, odd: Samples, sink: Sample
         store(sink, k * step, sums[k])
 
 
-def _halve(at: Pointer[_Arguments], page: Samples, sink: Samples, frames: int) -> int:
+def _halve(at: Pointer[_Arguments], block: Samples, sink: Samples, frames: int) -> int:
     taps, pairs, phases, history, position = at[0]
-    start, step = position[0] & (PAGE - 1), lanes(sink)
-    end, source, length = start + frames, page, phases.shape[2]
+    start, step = position[0] & (BLOCK - 1), lanes(sink)
+    end, source, length = start + frames, block, phases.shape[2]
     for level in range(len(pairs)):
         even = pointer_to(phases, 2 * level * length + history)
-        odd, out = pointer_to(even, length), pointer_to(sink, level * PAGE)
+        odd, out = pointer_to(even, length), pointer_to(sink, level * BLOCK)
         _deal(source, even, odd, start >> level, end >> level)
         for first in range((start >> level + 1) & -_TILE * step, end >> level + 1, _TILE * step):
             own = pointer_to(taps, level * taps.shape[1])
@@ -99,9 +99,9 @@ def _halve(at: Pointer[_Arguments], page: Samples, sink: Samples, frames: int) -
                 pointer_to(odd, first),
                 pointer_to(out, first),
             )
-        if end == PAGE:
+        if end == BLOCK:
             for index in range(-2 * pairs[level] & -step, 0, step):
-                store(even, index, load(even, index + (PAGE >> level + 1)))
-                store(odd, index, load(odd, index + (PAGE >> level + 1)))
+                store(even, index, load(even, index + (BLOCK >> level + 1)))
+                store(odd, index, load(odd, index + (BLOCK >> level + 1)))
         source = out
     return frames

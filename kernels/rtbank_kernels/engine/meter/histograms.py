@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from rtbank_kernels.engine.meter.tally import AGE, LEVEL, WHOLE
+from rtbank_kernels.engine.meter.sums import AGE, LEVEL, WHOLE
 from rtbank_kernels.native.kernel import Kernel, Pointer, Samples
 from rtbank_kernels.native.memory import Array
 
@@ -17,7 +17,7 @@ _PER_NEPER = 10 / math.log(10) / CLASS_DB
 class Histograms(NamedTuple):
     """The arguments of the listener."""
 
-    tally: Array
+    sums: Array
     columns: Array
     settled: Array
     """For each of `columns`, the age from which it counts."""
@@ -31,16 +31,16 @@ class Histograms(NamedTuple):
 
 
 def build(histograms: Histograms) -> Kernel:
-    """A listener that counts the levels in the tally."""
+    """A listener that counts the levels in the sums."""
     return Kernel(_count, histograms)
 
 
-def _count(at: Pointer[Histograms], pages: Samples, sink: Samples, frames: int) -> int:
-    tally, columns, settled, whole, interval, period, position = at[0]
+def _count(at: Pointer[Histograms], blocks: Samples, sink: Samples, frames: int) -> int:
+    sums, columns, settled, whole, interval, period, position = at[0]
     for channel in range(0 if position[0] & (period - 1) else len(whole)):
         for index in range(len(columns)):
-            if tally[WHOLE, channel, AGE, columns[index]] >= settled[index]:
-                ratio = max(tally[WHOLE, channel, LEVEL, columns[index]] / _LOWEST, 1.0)
+            if sums[WHOLE, channel, AGE, columns[index]] >= settled[index]:
+                ratio = max(sums[WHOLE, channel, LEVEL, columns[index]] / _LOWEST, 1.0)
                 rank = min(int(_PER_NEPER * math.log(ratio) + 0.5), CLASSES - 1)
                 whole[channel, index, rank] += 1
                 if index < interval.shape[1]:

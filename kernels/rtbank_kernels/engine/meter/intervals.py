@@ -1,11 +1,11 @@
-"""Ends an interval: queues its part of the tally as a row, and clears that for the next."""
+"""Ends an interval: queues its part of the sums as a row, and clears that for the next."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from rtbank_kernels.engine.meter.histograms import CLASS_DB, CLASSES, LOWEST_DB
-from rtbank_kernels.engine.meter.tally import (
+from rtbank_kernels.engine.meter.sums import (
     AGE,
     ENERGY,
     GREATEST,
@@ -45,7 +45,7 @@ class Rows(Ring):
 class Closing(NamedTuple):
     """The arguments of the closer."""
 
-    tally: Array
+    sums: Array
     rows: Rows
     histograms: Array
     """(channels, histograms, CLASSES), of the open interval."""
@@ -75,22 +75,22 @@ def _exceeded_db(counts: Samples, share: float) -> float:
     return np.nan
 
 
-def _close(at: Pointer[Closing], pages: Samples, sink: Samples, frames: int) -> int:
-    tally, rows, histograms, which, shares, first_column = at[0]
+def _close(at: Pointer[Closing], blocks: Samples, sink: Samples, frames: int) -> int:
+    sums, rows, histograms, which, shares, first_column = at[0]
     for channel in range(len(histograms)):
         for index in range(len(which)):
             counts = pointer_to(
                 histograms, (channel * histograms.shape[1] + which[index]) * CLASSES
             )
             level_db = _exceeded_db(counts, shares[index])
-            tally[INTERVAL, channel, LEVEL, first_column + index] = level_db
+            sums[INTERVAL, channel, LEVEL, first_column + index] = level_db
     counts = pointer_to(histograms, 0)
-    if handover.push(rows, pointer_to(tally, INTERVAL * tally.size // len(tally)), 1):
-        for channel in range(tally.shape[1]):
-            for column in range(tally.shape[3]):
+    if handover.push(rows, pointer_to(sums, INTERVAL * sums.size // len(sums)), 1):
+        for channel in range(sums.shape[1]):
+            for column in range(sums.shape[3]):
                 for row in (ENERGY, GREATEST, QUIETEST):
-                    tally[INTERVAL, channel, row, column] = 0.0
-                tally[INTERVAL, channel, START, column] = tally[INTERVAL, channel, AGE, column]
+                    sums[INTERVAL, channel, row, column] = 0.0
+                sums[INTERVAL, channel, START, column] = sums[INTERVAL, channel, AGE, column]
         for index in range(histograms.size):
             counts[index] = 0
     return 0

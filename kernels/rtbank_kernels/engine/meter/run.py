@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from rtbank_kernels.engine.meter import bands
-from rtbank_kernels.engine.meter.bands import CHUNKS, Bands, Sums
-from rtbank_kernels.engine.meter.tally import ENERGY, PAGE
+from rtbank_kernels.engine.meter.bands import CHUNKS, Bands, Chunks
+from rtbank_kernels.engine.meter.sums import BLOCK, ENERGY
 from rtbank_kernels.native import handover, memory
 from rtbank_kernels.native.compiler import inline
 from rtbank_kernels.native.handover import Mailbox, Snapshot
@@ -29,8 +29,8 @@ _NEVER = 2.0**60
 class Input(NamedTuple):
     """How samples come in."""
 
-    pages: Array
-    """(channels, PAGE)."""
+    blocks: Array
+    """(channels, BLOCK)."""
     position: Array
     piece_frames: int
     offsets: Array
@@ -51,15 +51,15 @@ class Clock(NamedTuple):
     """Run at the end of each interval."""
 
 
-class Settings(NamedTuple):
+class Measurement(NamedTuple):
     """What is measured, and the state of that measurement."""
 
     bands: Bands
-    sums: Sums
+    pending: Chunks
     listeners: list[Kernel]
-    """Further stages, which are given the pages after the bands."""
+    """Further stages, which are given the blocks after the bands."""
     clock: Clock
-    tally: Array
+    sums: Array
     """Its last column's energy is the number of clipped samples."""
     reading: Array
     snapshot: Snapshot
@@ -67,7 +67,7 @@ class Settings(NamedTuple):
 
 class _Arguments(NamedTuple):
     input: Input
-    mailbox: Mailbox[Settings]
+    mailbox: Mailbox[Measurement]
 
 
 def build_clock(interval_frames: float | None, first_interval: int, closers: list[Kernel]) -> Clock:
@@ -87,43 +87,43 @@ def build_input(
     # Histograms count once a piece, and even the shortest interval must have a count.
     chunk, chunks = 1 << chunk_shift, CHUNKS // 2 if has_histograms else CHUNKS
     return Input(
-        pages=memory.state((channels, PAGE), dtype),
+        blocks=memory.state((channels, BLOCK), dtype),
         position=position,
-        piece_frames=min(chunks * chunk, PAGE) if chunk >= LEAST_ROW_FRAMES else chunk,
+        piece_frames=min(chunks * chunk, BLOCK) if chunk >= LEAST_ROW_FRAMES else chunk,
         offsets=memory.state(channels, dtype),
         clip_level=memory.constant([32_767 / 32_768], dtype),
         correctors=correctors,
     )
 
 
-def settings(
-    own: Bands, time_constant_frames: float, listeners: list[Kernel], clock: Clock, tally: Array
-) -> Settings:
-    """Settings that go on from `tally`, which is a state array."""
-    channels, columns, dtype = tally.shape[1], len(own.scales), own.signals.dtype
+def measurement(
+    own: Bands, time_constant_frames: float, listeners: list[Kernel], clock: Clock, sums: Array
+) -> Measurement:
+    """A measurement that goes on from `sums`, which is a state array."""
+    channels, columns, dtype = sums.shape[1], len(own.scales), own.signals.dtype
     frames = np.arange(2**own.chunk_shift + 1)
     rises = -np.expm1(-frames / time_constant_frames)
-    sums = Sums(
+    pending = Chunks(
         frames=memory.state(1, np.int64),
         squares=memory.state((channels, CHUNKS, columns), dtype),
         totals=memory.state((channels, CHUNKS)),
         powers=memory.scratch((CHUNKS, columns)),
         averaging=np.column_stack([1 - rises, rises / np.maximum(frames, 1)]),
     )
-    return Settings(
-        own, sums, listeners, clock, tally, memory.scratch(tally.shape), Snapshot(tally)
+    return Measurement(
+        own, pending, listeners, clock, sums, memory.scratch(sums.shape), Snapshot(sums)
     )
 
 
-def build(given: Input, mailbox: Mailbox[Settings]) -> Kernel:
-    """A kernel that reads any number of frames, in the pages' precision. It writes nothing."""
-    return Kernel(_run, _Arguments(given, mailbox), given.pages.dtype)
+def build(given: Input, mailbox: Mailbox[Measurement]) -> Kernel:
+    """A kernel that reads any number of frames, in the blocks' precision. It writes nothing."""
+    return Kernel(_run, _Arguments(given, mailbox), given.blocks.dtype)
 
 
 @inline
 def _gather(given: Input, source: Samples, channel: int, samples: Samples, count: int) -> int:
     """Copy a channel's samples and return how many are clipped."""
-    channels, offset, limit = len(given.pages), given.offsets[channel], given.clip_level[0]
+    channels, offset, limit = len(given.blocks), given.offsets[channel], given.clip_level[0]
     step, own = lanes(samples), pointer_to(source, channel)
     whole = count & -step if channels <= 2 else 0
     offsets, near = splat(samples, offset), splat(samples, 0.99 * limit * limit)
@@ -155,47 +155,47 @@ def _run(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int) -
     given, mailbox = at[0]
     handover.receive(mailbox)
     now = handover.current(mailbox)
-    sums, clock, channels = now.sums, now.clock, len(given.pages)
+    pending, clock, channels = now.pending, now.clock, len(given.blocks)
     shift, chunk = now.bands.chunk_shift, 1 << now.bands.chunk_shift
     most = given.piece_frames
-    done, result = 0, now.tally
+    done, result = 0, now.sums
     while done < frames:
         position, left = given.position[0], _frames_left(clock)
-        start, size = position & (PAGE - 1), chunk if position & (chunk - 1) else most
+        start, size = position & (BLOCK - 1), chunk if position & (chunk - 1) else most
         count = min(frames - done, left, size - (position & (size - 1)))
         if count > chunk:
             count &= -chunk
         chunks = (count + chunk - 1) >> shift
-        sums.frames[0] += min(count, chunk)
-        # Part of a chunk is folded into a copy, so that the tally does not depend on blocks.
+        pending.frames[0] += min(count, chunk)
+        # Part of a chunk is folded into a copy, so that the sums do not depend on calls.
         is_whole = count == left or (position + count) & (chunk - 1) == 0
-        result = now.tally if is_whole else now.reading
+        result = now.sums if is_whole else now.reading
         for channel in range(channels):
-            page = pointer_to(given.pages, channel * PAGE)
-            samples = pointer_to(page, start)
+            block = pointer_to(given.blocks, channel * BLOCK)
+            samples = pointer_to(block, start)
             clipped = _gather(given, pointer_to(source, done * channels), channel, samples, count)
-            for span in range(len(now.tally) if clipped else 0):
-                now.tally[span, channel, ENERGY, now.tally.shape[3] - 1] += clipped
+            for span in range(len(now.sums) if clipped else 0):
+                now.sums[span, channel, ENERGY, now.sums.shape[3] - 1] += clipped
             if len(given.correctors):
                 call(given.correctors[channel], samples, samples, count)
-            bands.measure(now.bands, sums, channel, page, start, count)
+            bands.measure(now.bands, pending, channel, block, start, count)
         for listener in range(len(now.listeners)):
-            call(now.listeners[listener], given.pages, sink, count)
+            call(now.listeners[listener], given.blocks, sink, count)
         if not is_whole:
-            copy(pointer_to(now.tally, 0), pointer_to(now.reading, 0), now.tally.size)
+            copy(pointer_to(now.sums, 0), pointer_to(now.reading, 0), now.sums.size)
         for channel in range(channels):
-            bands.fold(now.bands, sums, channel, chunks, position & -chunk, result)
+            bands.fold(now.bands, pending, channel, chunks, position & -chunk, result)
             if is_whole:
-                bands.clear(sums, channel, chunks)
+                bands.clear(pending, channel, chunks)
         if is_whole:
-            sums.frames[0] = 0
+            pending.frames[0] = 0
         given.position[0] += count
         clock.counts[0] += count
         done += count
         if count == left:
             clock.counts[1] += 1
             for closer in range(len(clock.closers)):
-                call(clock.closers[closer], given.pages, sink, 0)
+                call(clock.closers[closer], given.blocks, sink, 0)
     if frames:
         handover.publish(now.snapshot, result)
     return frames

@@ -4,8 +4,8 @@ It equals a cascade of biquads. Written as a state-space system, that is
 
     y = C s + D x,  s <- A s + B x
 
-and `STEP` frames of it are one matrix product. A step that a block leaves unfinished is done again
-from the same state, so any division into blocks gives the same bits.
+and `STEP` frames of it are one matrix product. A step that a call leaves unfinished is done again
+from the same state, so any division into calls gives the same bits.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from rtbank_kernels.engine.meter.tally import PAGE
+from rtbank_kernels.engine.meter.sums import BLOCK
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.compiler import inline, unroll
 from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, pointer_to
@@ -32,14 +32,14 @@ class _Arguments(NamedTuple):
     from_states: Array
     """The same for each state. A state's change is summed apart from it, for precision."""
     states: Array
-    """Before each step of the page, and after the last."""
+    """Before each step of the block, and after the last."""
     position: Array
 
 
 def build(sections: Array, position: Array, dtype: DTypeLike, channels: int) -> list[Kernel]:
     """Each channel's filter, from up to three rows of (b0, b1, b2, a1, a2).
 
-    It reads the page and writes the same frames of another. `position` is the stream's.
+    It reads the block and writes the same frames of another. `position` is the stream's.
     """
     system = _state_space(sections)
     # Each row holds one signal as weights of the step's first state and of its inputs.
@@ -51,7 +51,7 @@ def build(sections: Array, position: Array, dtype: DTypeLike, channels: int) -> 
     change = np.pad(state - signals[:_STATES], ((0, _LANES - _STATES), (0, 0)))
     table = np.vstack([outputs, change]).T.reshape(-1, 3, _LANES)
     from_states, from_inputs = (memory.constant(t, dtype) for t in np.split(table, [_STATES]))
-    states = (memory.state((PAGE // STEP + 1, _LANES), dtype) for _ in range(channels))
+    states = (memory.state((BLOCK // STEP + 1, _LANES), dtype) for _ in range(channels))
     return [
         Kernel(_weight, _Arguments(from_inputs, from_states, own, position), dtype, dtype)
         for own in states
@@ -99,18 +99,18 @@ def _add_state(index: int, state: Samples, table: Array, sums: Samples) -> None:
         _add(table, index, part, value, sums, 2 * part + (index + 1) % 2)
 
 
-def _weight(at: Pointer[_Arguments], page: Samples, sink: Samples, frames: int) -> int:
+def _weight(at: Pointer[_Arguments], block: Samples, sink: Samples, frames: int) -> int:
     from_inputs, from_states, states, position = at[0]
-    start = position[0] & (PAGE - 1)
+    start = position[0] & (BLOCK - 1)
     zero = splat(load(states, 0, _LANES), -0.0)
     for step in range(start // STEP, (start + frames + STEP - 1) // STEP):
         sums = registers(zero, 6)  # two for each part, to halve the latency
         first, state = step * STEP, pointer_to(states, step * _LANES)
-        unroll(_add_inputs, _LANES, (pointer_to(page, first), from_inputs, sums))
+        unroll(_add_inputs, _LANES, (pointer_to(block, first), from_inputs, sums))
         unroll(_add_state, _STATES, (state, from_states, sums))
         store(state, _LANES, load(state, 0, _LANES) + (sums[4] + sums[5]))
         store(sink, first, sums[0] + sums[1])
         store(sink, first + _LANES, sums[2] + sums[3])
-    if start + frames == PAGE:
-        store(states, 0, load(states, PAGE // STEP * _LANES, _LANES))
+    if start + frames == BLOCK:
+        store(states, 0, load(states, BLOCK // STEP * _LANES, _LANES))
     return frames

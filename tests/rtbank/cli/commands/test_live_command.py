@@ -174,11 +174,11 @@ def test_the_screen_solos_a_band_to_the_output(jack_server):
 def test_the_screens_merges_find_their_kernels_compiled():
     script = """
 import rtbank
-from rtbank.analysis import Settings
+from rtbank.analysis import AnalysisSettings
 from rtbank.cli.commands.live import _compile_for_keys
 from rtbank_kernels.native.compiler import compiled
 
-_compile_for_keys(Settings.checked("third-octave"))
+_compile_for_keys(AnalysisSettings.checked("third-octave"))
 meter, before = rtbank.Meter(), compiled.cache_info().misses
 for low, high in [(29, 31), (17, 19), (2, 30)]:
     singles = [[band] for band in range(31)]

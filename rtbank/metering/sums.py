@@ -10,7 +10,7 @@ from rtbank.metering.levels import Intervals
 from rtbank.metering.metrics import DETECTORS, Metric, Metrics
 from rtbank_designs.support.arrays import Integers, Reals
 from rtbank_kernels.engine.meter.histograms import CLASS_DB, LOWEST_DB
-from rtbank_kernels.engine.meter.tally import AGE, ENERGY, GREATEST, LEVEL, QUIETEST, START
+from rtbank_kernels.engine.meter.sums import AGE, ENERGY, GREATEST, LEVEL, QUIETEST, START
 
 FLOOR_DBFS = -200.0
 
@@ -54,7 +54,7 @@ class Quantities:
 
 
 @dataclasses.dataclass(frozen=True)
-class Tally:
+class LevelSums:
     """One span, or with a further first axis one for each interval."""
 
     values: Reals

@@ -16,8 +16,8 @@ LEVEL, ENERGY, GREATEST, QUIETEST, AGE, START = range(ROWS)
 """The time-weighted mean square, the sum of squares, the greatest level, the greatest reciprocal of
 the level, the frames heard, and the age at which the span began."""
 
-PAGE = 512
-"""The stream is held in pages of this many frames. No stage is called across a page's end."""
+BLOCK = 512
+"""The stream is held in blocks of this many frames. No stage is called across a block's end."""
 
 
 @inline
