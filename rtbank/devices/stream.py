@@ -2,6 +2,7 @@
 
 import atexit
 import ctypes
+import math
 import os
 import sys
 import threading
@@ -49,6 +50,7 @@ class Stream:
 
         def open_stream() -> None:
             block_size, latency = _buffering(route, request)
+            callback.prepare(waits_for_input=_plays_on_alsa(route))
             self._stream: Any = sounddevice._StreamBase(
                 "duplex" if sink else "input",
                 samplerate=request.sample_rate,
@@ -137,23 +139,27 @@ class Stream:
         return self not in _stuck
 
 
+def _plays_on_alsa(route: Route) -> bool:
+    return route.sink is not None and route.sink.host_api == "ALSA"
+
+
 def _buffering(route: Route, request: Request) -> tuple[int, str | float]:
     """The block size and the latency to give PortAudio.
 
     An ALSA stream that plays must take the host's periods as they come. Whenever output is due
     and no input is ready, as at every start, PortAudio 19.6's adapter to a fixed block size fills
     one block of the period and plays the rest from uninitialised memory. So the block is asked for
-    as latency, which gives the buffer that PortAudio would have made for it.
+    as latency. With no block size, the period is a quarter of that, rounded up to a power of two.
     """
-    if not (route.sink and route.sink.host_api == "ALSA" and request.block_size):
+    if not (route.sink and _plays_on_alsa(route) and (block := request.block_size)):
         return request.block_size, request.latency
     latency = request.latency
     if isinstance(latency, str):
-        latency = host.portaudio().query_devices(route.sink.index)[
-            f"default_{latency}_output_latency"
-        ]
-    block_s = request.block_size / request.sample_rate
-    return 0, block_s + max(block_s, float(latency))
+        device = host.portaudio().query_devices(route.sink.index)
+        latency = device[f"default_{latency}_output_latency"]
+    frames = int(float(latency) * request.sample_rate)
+    period = block * math.ceil((block + max(block, frames)) / 4 / block)  # as for a fixed block
+    return 0, max(frames, 2 * period + 5) / request.sample_rate  # the least that rounds up to it
 
 
 def accepted_rate(routes: list[Route], request: Request) -> int:

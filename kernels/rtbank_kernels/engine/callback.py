@@ -17,12 +17,14 @@ from rtbank_kernels.native.memory import Array
 
 FRAMES, XRUNS, CLIPPED_SAMPLES, NONZERO_SAMPLES, BUSY_TICKS, _LATEST_TICKS = range(6)
 """The entries of `Callback.counts`."""
+_WAITS, _FLOWING = 6, 7
 
 BINS_PER_OCTAVE = 16
 """`Callback.histogram` counts callbacks by log2(1 + ticks per frame), this finely."""
 
 _CAPTURED, _NOW, _PLAYED = range(3)  # PaStreamCallbackTimeInfo
 _XRUN_FLAGS = 0b1111  # input and output, underflow and overflow
+_INPUT_UNDERFLOW = 0b0001
 _FULL_SCALE = 32_767 / 32_768  # where a 16-bit converter saturates
 
 
@@ -50,7 +52,7 @@ class Callback:
     ) -> None:
         self.channels = channels, len(outputs)
         self.capture = capture
-        self.counts = memory.state(6, np.int64)
+        self.counts = memory.state(8, np.int64)
         self.histogram = memory.state(64 * BINS_PER_OCTAVE, np.int64)
         self._delays_s = memory.state(2)
         source = memory.scratch((MAX_FRAMES, channels))
@@ -92,6 +94,14 @@ class Callback:
         """The time since the latest block."""
         return (read_ticks() - int(self.counts[_LATEST_TICKS])) * self.tick_s
 
+    def prepare(self, *, waits_for_input: bool) -> None:
+        """Before each opening. PortAudio makes up input for an ALSA output that it must fill.
+
+        With `waits_for_input`, those blocks are silent and are not processed or counted. A run of
+        them is one dropout, or none at the start.
+        """
+        self.counts[[_WAITS, _FLOWING]] = waits_for_input, False
+
     def reset(self) -> None:
         """Start the counts, the capture and the fade-in again."""
         packing.reset([self.counts, self.histogram, self._delays_s, self.capture])
@@ -103,6 +113,13 @@ def _callback(
     began = ticks()
     stream, frames = at[0], int(np.int64(block))
     channels, output_channels = stream.source.shape[1], len(stream.outputs)
+    if stream.counts[_WAITS] and flags & _INPUT_UNDERFLOW:
+        for index in range(frames * output_channels):
+            sink[index] = 0
+        stream.counts[XRUNS] += stream.counts[_FLOWING]
+        stream.counts[_FLOWING] = 0
+        return 0
+    stream.counts[_FLOWING] = 1
     handover.push(stream.capture, source, frames)
     clipped = nonzero = 0
     for start in range(0, frames, MAX_FRAMES):
