@@ -3,12 +3,23 @@
 import os
 import re
 from collections.abc import Iterator
+from typing import Annotated
+
+from typer import Option
 
 from rtbank.hearing.audiogram import STANDARDS, Audiogram
 from rtbank.hearing.gain_table import GainTable
 from rtbank.hearing.prescriptions import PRESCRIPTIONS, InputSignal, levels_for
 from rtbank.text import short_hz
 from rtbank_designs.support.errors import ArgumentError
+
+AudiogramText = Annotated[
+    str | None,
+    Option("--audiogram", "-a", metavar="A", help="N1-N7, S1-S3, 250:20,1k:35,4k:60, or a file."),
+]
+Listener = Annotated[
+    str | None, Option("--listener", metavar="ID", help="Which listener, from a file of several.")
+]
 
 _LEVELS_MEANT = {
     "tone": "those of a steady tone. For the overall level of speech, give --levels speech",

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from typing import Annotated
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any
 
 import typer
 
@@ -21,44 +22,31 @@ Source = Annotated[
 SampleRate = Annotated[
     str | None, typer.Option(metavar="HZ", help="The rate for a preset; 48000 by default.")
 ]
-WordLengths = Annotated[
-    str | None,
-    typer.Option(
-        "--bits",
-        metavar="N|auto|NAME=N,...",
-        help="Round the multipliers to N bits, sign included; auto finds the shortest words.",
-    ),
-]
-Stopband = Annotated[
-    float | None,
-    typed.number(
-        parsing.DB,
-        metavar="DB",
-        help="Attenuation that --bits auto keeps; all but 1 dB by default.",
-    ),
-]
-Ripple = Annotated[
-    float | None,
-    typed.number(
-        parsing.DB, metavar="DB", help="Ripple that --bits auto allows; 0.1 dB more by default."
-    ),
-]
-ResponseError = Annotated[
-    float | None,
-    typed.number(
-        parsing.DB,
-        metavar="DB",
-        help="Change in any response that --bits auto allows, such as -60.",
-    ),
-]
-Snr = Annotated[
-    float | None,
-    typed.number(
-        parsing.DB,
-        metavar="DB",
-        help="SNR of resynthesis that --bits auto keeps; all but 1 dB by default, up to 96.",
-    ),
-]
+
+
+def _db(help_text: str) -> Any:
+    return typed.number(parsing.DB, metavar="DB", help=f"With --bits auto. {help_text}")
+
+
+@dataclass
+class Rounding:
+    """`--bits`, and the limits that `--bits auto` keeps to."""
+
+    bits: Annotated[
+        str | None,
+        typer.Option(
+            metavar="N|auto|NAME=N,...",
+            help="Round the multipliers to N bits, sign included; auto finds the shortest words.",
+        ),
+    ] = None
+    stopband_db: Annotated[float | None, _db("Attenuation to keep; all but 1 dB by default.")] = (
+        None
+    )
+    ripple_db: Annotated[float | None, _db("Ripple to allow; 0.1 dB more by default.")] = None
+    error_db: Annotated[float | None, _db("Change in a response to allow, such as -60.")] = None
+    snr_db: Annotated[
+        float | None, _db("SNR of resynthesis to keep; all but 1 dB by default, up to 96.")
+    ] = None
 
 
 @contextmanager
@@ -101,8 +89,10 @@ def open_design(source: str, sample_rate: str | None) -> Design:
     return load(source, rate)
 
 
-def chosen_bits(design: Design, text: str | None, **limits_db: float | None) -> Bits | None:
-    """The word lengths that `--bits` asks for. `limits_db` are for `Design.shortest_bits`."""
+def chosen_bits(design: Design, rounding: Rounding) -> Bits | None:
+    """The word lengths that `--bits` asks for."""
+    limits_db = asdict(rounding)
+    text = limits_db.pop("bits")
     if text is not None and text.strip().lower() == "auto":
         with explaining(limits_db), showing_progress("Searching for word lengths"):
             return design.shortest_bits(**limits_db)

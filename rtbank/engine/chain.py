@@ -17,7 +17,38 @@ from rtbank_kernels.engine import chain
 from rtbank_kernels.native.kernel import Kernel
 
 
-class Chain(Processor):
+class Series(Processor):
+    """A processor whose sound passes through its `parts` in turn."""
+
+    @property
+    def output_channels(self) -> int:
+        return self.parts[-1].output_channels
+
+    @property
+    def output_ears(self) -> tuple[str, ...]:
+        named = (stage.output_ears for stage in reversed(self.parts))
+        fitting = (e for e in named if len(e) == self.output_channels and "either" not in e)
+        return next(fitting, super().output_ears)
+
+    @property
+    def makes_audio(self) -> bool:
+        return any(stage.makes_audio for stage in self.parts)
+
+    @property
+    def delay_samples(self) -> int:
+        return sum(stage.delay_samples for stage in self.parts)
+
+    @property
+    def ceiling_dbfs(self) -> float | None:
+        return next((part.ceiling_dbfs for part in self.parts[::-1] if part.makes_audio), None)
+
+    @property
+    def full_scale_db_spl(self) -> Any:
+        scales = (part.full_scale_db_spl for part in self.parts)
+        return next((scale for scale in scales if scale is not None), None)
+
+
+class Chain(Series):
     """Runs processors in series, natively. Each keeps its own settings and readings.
 
     `channels` is the first processor's; giving it only checks that. A part that needs a
@@ -48,33 +79,6 @@ class Chain(Processor):
             max(stage.output_channels for stage in processors),
             self.output_channels,
         )
-
-    @property
-    def output_channels(self) -> int:
-        return self.processors[-1].output_channels
-
-    @property
-    def output_ears(self) -> tuple[str, ...]:
-        named = (stage.output_ears for stage in reversed(self.processors))
-        fitting = (e for e in named if len(e) == self.output_channels and "either" not in e)
-        return next(fitting, super().output_ears)
-
-    @property
-    def makes_audio(self) -> bool:
-        return any(stage.makes_audio for stage in self.processors)
-
-    @property
-    def delay_samples(self) -> int:
-        return sum(stage.delay_samples for stage in self.processors)
-
-    @property
-    def ceiling_dbfs(self) -> float | None:
-        return next((part.ceiling_dbfs for part in self.parts[::-1] if part.makes_audio), None)
-
-    @property
-    def full_scale_db_spl(self) -> Any:
-        scales = (part.full_scale_db_spl for part in self.parts)
-        return next((scale for scale in scales if scale is not None), None)
 
     def process(self, x: ArrayLike) -> Reals:
         """The output of the last processor that makes audio, or `x` if all only listen."""

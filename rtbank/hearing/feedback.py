@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtbank.engine.chain import Series
 from rtbank.engine.parameters import Parameter, declare
 from rtbank.engine.processor import Processor
 from rtbank_designs.support import checks
@@ -47,7 +48,7 @@ class _Path(NamedTuple):
     length_ms: float
 
 
-class FeedbackCanceller(Processor):
+class FeedbackCanceller(Series):
     """Runs `processor` on its input, less the feedback from its output. It stops a howl.
 
     It learns the path from every output to every input while it runs. All its work is done before
@@ -75,26 +76,6 @@ class FeedbackCanceller(Processor):
 
     def stream_kernel(self) -> Kernel:
         return self._kernel
-
-    @property
-    def output_channels(self) -> int:
-        return self.processor.output_channels
-
-    @property
-    def output_ears(self) -> tuple[str, ...]:
-        return self.processor.output_ears
-
-    @property
-    def delay_samples(self) -> int:
-        return self.processor.delay_samples
-
-    @property
-    def ceiling_dbfs(self) -> float | None:
-        return self.processor.ceiling_dbfs
-
-    @property
-    def full_scale_db_spl(self) -> Any:
-        return self.processor.full_scale_db_spl
 
     @property
     def round_trip_samples(self) -> int:

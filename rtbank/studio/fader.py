@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rtbank.engine.chain import Series
 from rtbank.engine.processor import Processor
 from rtbank_kernels.dynamics import ears, limiter
 from rtbank_kernels.native import memory
@@ -9,12 +10,11 @@ from rtbank_kernels.native.handover import Mailbox
 from rtbank_kernels.native.kernel import Kernel
 
 
-class Fader(Processor):
+class Fader(Series):
     """Gives the output of `stage`, or its input, at some gain. It starts silent."""
 
     def __init__(self, stage: Processor, ceiling_dbfs: float) -> None:
         super().__init__(stage.sample_rate, stage.channels, [stage])
-        self._stage = stage
         self._mix = Mailbox(ears.Mix(0.0, 0.0), self._fade_frames)
         limited_samples = memory.state(1, np.int64)
         limiters = [
@@ -24,10 +24,6 @@ class Fader(Processor):
         self._kernel, _ = ears.build(
             stage.stream_kernel(), limiters, self.channels, self._mix, np.zeros((1, 1, 1))
         )
-
-    @property
-    def output_channels(self) -> int:
-        return self._stage.output_channels
 
     def set_gain_db(self, gain_db: float, *, bypass: bool = False) -> None:
         """Glide there, from any thread. Minus infinity mutes."""

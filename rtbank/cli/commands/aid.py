@@ -7,12 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import BadParameter, Option
 
 from rtbank import plots
-from rtbank.cli import aid_options, declared, options, playback, run_device, run_file, terminal
+from rtbank.cli import aid_options, declared, options, playback, terminal
 from rtbank.engine.loading import DEFAULT_SAMPLE_RATE
 from rtbank.engine.parameters import Parameter
-from rtbank.hearing.parameters import BYPASS, CEILING, EARS, FITTING, VOLUME_CONTROL
-from rtbank.io.encoders import choose_format
-from rtbank.io.outputs import check_output
+from rtbank.hearing.parameters import BYPASS, CEILING, EARS, FITTING, PRESCRIPTION, VOLUME_CONTROL
 from rtbank.io.pipes import rereadable
 from rtbank.io.reader import AudioReader
 from rtbank.metering.calibration import full_scale_db_spl
@@ -31,57 +29,23 @@ _VOLUME = VOLUME_CONTROL.replace(
 )
 
 
-def _option(name: str, metavar: str, help_text: str) -> Any:
-    return Option(*name.split(), metavar=metavar, help=help_text)
-
-
 @declared.options(EARS, _INPUT_LEVEL, _VOLUME, CEILING, BYPASS, *FITTING.values())
 def command(
-    source: playback.Source = None,
-    destination: playback.Destination = None,
-    audiogram: Annotated[
-        str | None,
-        _option(
-            "--audiogram -a",
-            "A",
-            "N1-N7, S1-S3, 250:20,1k:35,4k:60, or a file: CSV, JSON, Apple Health or Noah.",
-        ),
-    ] = None,
-    listener: Annotated[
-        str | None, _option("--listener", "ID", "Which listener, from a file of several.")
-    ] = None,
+    sound: playback.Playback,
+    audiogram: aid_options.AudiogramText = None,
+    listener: aid_options.Listener = None,
     prescription: Annotated[
-        str,
-        _option(
-            "--prescription -p",
-            "P",
-            "nal-r, nal-rp, camfit, fig6, camfit-compressive, or a CSV of gains.",
-        ),
-    ] = "nal-r",
-    ears: Any = None,
-    input_level_db_spl: Any = None,
+        str, Option("--prescription", "-p", metavar="P", help=PRESCRIPTION.help)
+    ] = PRESCRIPTION.default,
     calibration: options.Calibration = None,
-    volume_db: Any = None,
     simulate_loss: Annotated[
         bool, Option("--simulate-loss", help="Hear the result through the listener's loss.")
     ] = False,
-    bypass: Any = None,
-    plot: options.Plot = None,
-    subtype: options.Subtype = None,
-    force: options.Force = False,
-    live: playback.Live = False,
-    device: options.Device = None,
-    output_device: options.OutputDevice = None,
-    channels: playback.Channels = 1,
-    block_size: options.BlockSize = run_device.DEFAULT_BLOCK_SIZE,
-    latency: options.Latency = run_device.DEFAULT_LATENCY,
-    duration_s: options.Duration = None,
-    yes: playback.Yes = False,
     cancel_feedback: Annotated[
         bool,
         Option("--cancel-feedback", help="Live: measure the round trip, then cancel feedback."),
     ] = False,
-    **fitting: Any,
+    **settings: Any,
 ) -> None:
     """Hear what a hearing aid fitted to an audiogram does, on a file or with --live.
 
@@ -97,23 +61,19 @@ def command(
     from rtbank.hearing.aid import HearingAid
     from rtbank.hearing.aid_chain import AidChain
 
-    playback.check_usage(source, destination, live, plot)
+    live, level_db_spl = sound.live, settings.pop("input_level_db_spl")
+    ears, volume_db, bypass = map(settings.pop, ["ears", "volume_db", "bypass"])
     if cancel_feedback and not live:
         raise BadParameter("--cancel-feedback needs --live")
-    if input_level_db_spl is not None and (live or calibration is not None):
+    if level_db_spl is not None and (live or calibration is not None):
         raise BadParameter("--input-level cannot be used with --live or --calibration")
     scale_db_spl = full_scale_db_spl(parsing.calibration(calibration))
     rule = aid_options.read_prescription(prescription)
     if audiogram is None and (isinstance(rule, str) or simulate_loss):
         raise BadParameter("give --audiogram, such as N3, 250:20,1k:35,4k:60 or a CSV file")
     thresholds = None if audiogram is None else aid_options.read_audiogram(audiogram, listener)
-    inputs = [name for name in (source, audiogram, prescription, calibration) if name]
-    if plot:
-        plots.check_path(plot, force=force, inputs=inputs)
-    if destination is not None:
-        choose_format(destination, subtype)
-        check_output(destination, force=force, inputs=inputs)
-    for line in aid_options.describe(thresholds, rule, fitting["levels"]):
+    sound.check_outputs(audiogram, prescription, calibration)
+    for line in aid_options.describe(thresholds, rule, settings["levels"]):
         terminal.note(line)
 
     def make(rate: int, channels: int, scale_db_spl: float, ears: Any = ears) -> AidChain:
@@ -121,26 +81,21 @@ def command(
             wrong = BadParameter if live else FileError
             raise wrong(f"--ears {ears} is for mono input, and this has a channel for each ear")
         aid = HearingAid(
-            thresholds, rule, rate, scale_db_spl, channels=channels, ears=ears, **fitting
+            thresholds, rule, rate, scale_db_spl, channels=channels, ears=ears, **settings
         )
         aid.set_bypass(bypass)
         return AidChain(aid, simulate_loss)
 
     title = printable(" for ".join(Path(name).name for name in (prescription, audiogram) if name))
-    choice = run_device.device_choice(device, output_device)
-    if source is not None and destination is not None:
-        with rereadable(source) as path:
-            chain = _for_file(make, path, input_level_db_spl, scale_db_spl, volume_db)
-            run_file.process(
-                lambda *_: chain.processor, path, destination, subtype=subtype, force=force
-            )
+    if sound.source is not None:
+        with rereadable(sound.source) as path:
+            chain = _for_file(make, path, level_db_spl, scale_db_spl, volume_db)
+            sound.process(lambda *_: chain.processor, path)
         if limited := chain.last.limited_samples:
             terminal.warn(f"the limiter turned down {counted(limited, 'sample')}. Lower --volume")
     elif live:
-        run_device.check_duration(duration_s)
-        rate = run_device.device_sample_rate(choice, channels, 1)
         assumed_db_spl = staging.LIVE_FULL_SCALE_DB_SPL if scale_db_spl is None else scale_db_spl
-        chain = make(rate, channels, assumed_db_spl, ears or "both")
+        chain = make(sound.sample_rate(1), sound.channels, assumed_db_spl, ears or "both")
         if volume_db is None:
             volume_db = staging.safe_volume_db(chain.aid, chain.loss)
         chain.set_volume_db(volume_db)
@@ -148,27 +103,20 @@ def command(
             f"the input's full scale is taken as {assumed_db_spl:g} dB SPL, and the volume starts "
             f"at {volume_db:g} dB. Set these with --calibration and --volume"
         )
-        playback.check_ears(chain.processor, choice)
+        sound.check_ears(chain.processor)
     else:
         chain = make(DEFAULT_SAMPLE_RATE, 1, staging.LIVE_FULL_SCALE_DB_SPL)
-    if plot:
+    if sound.plot:
         from rtbank.plots.hearing import fitting_figure
 
-        figure = fitting_figure(chain.aid, title[:100])
-        plots.save(figure, plot, force=force)
+        plots.save(fitting_figure(chain.aid, title[:100]), sound.plot, force=sound.force)
     if live:
         from rtbank.view.aid_controls import AidControls
 
-        if not yes:
+        if not sound.yes:
             playback.ask_for_headphones()
         controls = AidControls(chain, title + ", through the loss" * simulate_loss)
-        stream = {"device": choice, "block_size": block_size, "latency": latency}
-        if cancel_feedback:
-            from rtbank.cli import feedback
-
-            feedback.session(chain.processor, controls, duration_s, _FADE_IN_S, **stream)
-        else:
-            playback.session(chain.processor, controls, duration_s, fade_in_s=_FADE_IN_S, **stream)
+        sound.play(chain.processor, controls, _FADE_IN_S, cancel_feedback)
 
 
 def _for_file(

@@ -5,12 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 from typer import BadParameter, Option
 
-import rtbank
 from rtbank import plots
-from rtbank.cli import options, playback, run_device, run_file, terminal
+from rtbank.cli import declared, playback, terminal
 from rtbank.engine.loading import DEFAULT_SAMPLE_RATE
 from rtbank.text import sheets
-from rtbank_designs.gains.curves import Curve
 
 if TYPE_CHECKING:
     from rtbank.engine.equalizer import Equalizer
@@ -24,22 +22,8 @@ Gains = Annotated[
 ]
 
 
-def command(
-    source: playback.Source = None,
-    destination: playback.Destination = None,
-    gains: Gains = None,
-    plot: options.Plot = None,
-    subtype: options.Subtype = None,
-    force: options.Force = False,
-    live: playback.Live = False,
-    device: options.Device = None,
-    output_device: options.OutputDevice = None,
-    channels: playback.Channels = 1,
-    block_size: options.BlockSize = run_device.DEFAULT_BLOCK_SIZE,
-    latency: options.Latency = run_device.DEFAULT_LATENCY,
-    duration_s: options.Duration = None,
-    yes: playback.Yes = False,
-) -> None:
+@declared.options()
+def command(sound: playback.Playback, gains: Gains = None) -> None:
     """Equalise a file, or a device with --live, where the arrow keys move each octave.
 
     The curve joins the points with straight lines over log frequency, and holds the ends.
@@ -48,45 +32,35 @@ def command(
     rtbank eq in.wav out.wav --gain 500=0 --gain 1k=-6 --gain 2k=0
     rtbank eq --live --gain 250=0,4k=12
     """
-    playback.check_usage(source, destination, live, plot)
-    if not gains and not live:
+    if not gains and not sound.live:
         raise BadParameter("give the curve, like --gain 500=0 --gain 1k=-6 --gain 2k=0")
-    curve = _parse(gains or ["1000=0"])
-    if plot:
-        plots.check_path(plot, force=force, inputs=[source] if source else [])
+    from rtbank.engine.equalizer import CURVE, Equalizer
+
+    curve = sheets.typed_curve("--gain", gains or ["1000=0"], (CURVE.low, CURVE.high), "1k=-6")
+    sound.check_outputs()
     made: list[Equalizer] = []
 
     def make(sample_rate: int, channel_count: int) -> "Equalizer":
-        made.append(rtbank.Equalizer(curve, sample_rate, channels=channel_count))
+        made.append(Equalizer(curve, sample_rate, channels=channel_count))
         _comment(made[-1])
         return made[-1]
 
-    choice = run_device.device_choice(device, output_device)
-    if source is not None and destination is not None:
-        run_file.process(make, source, destination, subtype=subtype, force=force)
-    elif live:
-        run_device.check_duration(duration_s)
-        make(run_device.device_sample_rate(choice, channels, channels), channels)
+    if sound.source is not None:
+        sound.process(make, sound.source)
+    elif sound.live:
+        make(sound.sample_rate(sound.channels), sound.channels)
     else:
         make(DEFAULT_SAMPLE_RATE, 1)
-    if plot:
+    if sound.plot:
         from rtbank.plots.hearing import equalizer_figure
 
-        plots.save(equalizer_figure(made[0]), plot, force=force)
-    if live:
+        plots.save(equalizer_figure(made[0]), sound.plot, force=sound.force)
+    if sound.live:
         from rtbank.view.eq_controls import EqualizerControls
 
-        if not yes:
+        if not sound.yes:
             playback.warn_of_feedback()
-        stream = {"device": choice, "block_size": block_size, "latency": latency}
-        controls = EqualizerControls(made[0])
-        playback.session(made[0], controls, duration_s, fade_in_s=_FADE_IN_S, **stream)
-
-
-def _parse(texts: list[str]) -> Curve:
-    from rtbank.engine.equalizer import CURVE
-
-    return sheets.typed_curve("--gain", texts, (CURVE.low, CURVE.high), "1k=-6")
+        sound.play(made[0], EqualizerControls(made[0]), _FADE_IN_S)
 
 
 def _comment(equalizer: "Equalizer") -> None:

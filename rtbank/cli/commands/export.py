@@ -6,15 +6,17 @@ from typing import Annotated, Literal, get_args
 
 import typer
 
-from rtbank.cli import design_options, terminal, typed
+from rtbank.cli import declared, design_options, terminal, typed
 from rtbank.cli.options import Force
 from rtbank.io.outputs import check_output
 from rtbank_designs.workbench import c_header
 from rtbank_designs.workbench.export import Form, check_suffix, contents
 
 
+@declared.options()
 def command(
     bank: design_options.Source,
+    rounding: design_options.Rounding,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="A .h, .npz or .json file to write."),
@@ -33,11 +35,6 @@ def command(
         str | None, typer.Option(metavar="PREFIX", help="Starts each identifier in a header.")
     ] = None,
     sample_rate: design_options.SampleRate = None,
-    bits: design_options.WordLengths = None,
-    stopband_db: design_options.Stopband = None,
-    ripple_db: design_options.Ripple = None,
-    error_db: design_options.ResponseError = None,
-    snr_db: design_options.Snr = None,
     force: Force = False,
 ) -> None:
     """Write a bank's coefficients as a C header, a NumPy archive or a design file.
@@ -50,9 +47,7 @@ def command(
         check_output(output, force=force, inputs=[bank])
     prefix = c_header.prefix(name, Path(bank).stem)
     design = design_options.open_design(bank, sample_rate)
-    lengths = design_options.chosen_bits(
-        design, bits, stopband_db=stopband_db, ripple_db=ripple_db, error_db=error_db, snr_db=snr_db
-    )
+    lengths = design_options.chosen_bits(design, rounding)
     with design_options.explaining(["dtype"]), design_options.showing_progress("Exporting"):
         if output is None or printing:
             arrays, description, left_out = contents(design, form, lengths, dtype)

@@ -4,23 +4,20 @@ import json
 from typing import Annotated, Literal
 
 from rtbank import plots
-from rtbank.cli import design_options, terminal, typed
+from rtbank.cli import declared, design_options, terminal, typed
 from rtbank.cli.options import Force, Plot
 
 
+@declared.options()
 def command(
     bank: design_options.Source,
+    rounding: design_options.Rounding,
     sample_rate: design_options.SampleRate = None,
     output_format: Annotated[
         Literal["table", "json"],
         typed.choice(["table", "json"], "--format", help="How to print the figures."),
     ] = "table",
     plot: Plot = None,
-    bits: design_options.WordLengths = None,
-    stopband_db: design_options.Stopband = None,
-    ripple_db: design_options.Ripple = None,
-    error_db: design_options.ResponseError = None,
-    snr_db: design_options.Snr = None,
     force: Force = False,
 ) -> None:
     """Measure a bank: its bands, stopband, ripple, delay, reconstruction and cost.
@@ -30,9 +27,7 @@ def command(
     if plot is not None:
         plots.check_path(plot, force=force, inputs=[bank])
     design = design_options.open_design(bank, sample_rate)
-    lengths = design_options.chosen_bits(
-        design, bits, stopband_db=stopband_db, ripple_db=ripple_db, error_db=error_db, snr_db=snr_db
-    )
+    lengths = design_options.chosen_bits(design, rounding)
     if lengths is not None:
         design = design.quantize(lengths)
     with design_options.showing_progress("Measuring"):
