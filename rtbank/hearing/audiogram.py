@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rtbank.hearing import thresholds
+from rtbank.hearing.readers import sources
 from rtbank.hearing.readers.notes import Notes
 from rtbank.hearing.readers.points import NO_RESPONSE, RANGE_DB_HL, RANGE_HZ, NoResponse
 from rtbank.text import files, short_hz
@@ -139,7 +140,7 @@ class Audiogram:
         """
         notes = Notes()
         with files.opened(path) as file:
-            ears = thresholds.from_file(file, listener, notes)
+            ears = sources.read(file, listener, notes)
             audiogram = cls(ears.get(""), left=ears.get("left"), right=ears.get("right"))
         audiogram.notes = notes.sentences()
         return audiogram

@@ -9,7 +9,9 @@ from rtbank_designs.gains.curves import Curve
 from rtbank_designs.support.errors import ArgumentError
 
 MAX_LINE_LENGTH = 1000
+MAX_OTHER_CELLS = 50_000
 
+_MAX_HEADING_LINES = 100
 _MAX_HZ = 1e6
 _SAME_DB = 0.1
 _VALUE = parsing.DB._replace(suffixes=dict.fromkeys(["db", "deg", "°"], 1))
@@ -68,9 +70,12 @@ def read(text: str) -> Table:
     lines = [line[:MAX_LINE_LENGTH].rstrip() for line in files.lines_of(text)]
     points: Grid = []
     others: Grid = []
+    other_cells = 0
     for row in filter(None, map(_cells, lines, range(1, len(lines) + 1))):
         is_point = len(row) > 1 and _hz(row[0]) is not None and _are_values(row[1:])
         (points if is_point else others).append(row)
+        if (other_cells := other_cells + (0 if is_point else len(row))) > MAX_OTHER_CELLS:
+            raise ArgumentError(f"it has more than {MAX_OTHER_CELLS:,} cells of text")
     warnings = _passed_over(others, points, lines) if points else []
     if len(points) < 2:
         raise ArgumentError("it has no lines of Hz and dB alone, or only one")
@@ -138,7 +143,7 @@ def _passed_over(others: Grid, points: Grid, lines: list[str]) -> list[str]:
 def _decibel_columns(above: list[str], row: list[Cell]) -> dict[int, str]:
     """The heading of each column of decibels, by its index."""
     headings = [re.sub(r"[-+\d.,' ]+(e[-+]?\d+)?", "", cell.text.lower()) for cell in row]
-    for line in reversed(above):
+    for line in reversed([line for line in above if line][-_MAX_HEADING_LINES:]):
         bare = re.sub("[\"']", "", line).strip("#*%/ ")
         splits = (
             re.split(gap, text) for text in (bare, bare.strip(",;|\t ")) for gap in _HEADING_GAPS

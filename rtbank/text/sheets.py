@@ -3,7 +3,7 @@
 import csv
 import re
 import reprlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from rtbank.text import parsing
@@ -49,19 +49,19 @@ def typed_items(text: str) -> list[str]:
     return items
 
 
-def typed_curve(option: str, texts: list[str], range_db: tuple[float, float], like: str) -> Curve:
-    """The points of an `option`, each typed as HZ=DB or HZ:DB. `like` is an example of one."""
-    curve: dict[float, float] = {}
+def typed_pairs(texts: list[str]) -> Iterator[tuple[str, str]]:
+    """The frequency and the value of each point that is typed as HZ=DB or HZ:DB."""
     for item in (item for text in texts for item in typed_items(text)):
-        freq_text, *value_texts = re.split("[=:]", item)
-        value_db = decibels(value_texts[0].strip()) if len(value_texts) == 1 else None
-        if value_db is None:
-            raise ArgumentError(
-                f"{option} has {item!r:.60}; write each point as HZ=DB, like {like}"
-            )
-        if curve.setdefault(freq_hz := parsing.frequency_hz(freq_text), value_db) != value_db:
-            raise ArgumentError(f"{option} has two values at {freq_hz:g} Hz")
-    return Curve.checked(option, curve, range_db)
+        freq_text, _, value_text = item.replace("=", ":").partition(":")
+        yield freq_text.strip(" ,;"), value_text.strip(" ,;")
+
+
+def typed_curve(option: str, texts: list[str], range_db: tuple[float, float], like: str) -> Curve:
+    """The points of an `option`. `like` is an example of one."""
+    found = points(
+        option, typed_pairs(texts), decibels, parsing.frequency_hz, f"HZ=DB, like {like}"
+    )
+    return Curve.checked(option, found, range_db)
 
 
 def is_comment(line: str) -> bool:
@@ -139,6 +139,24 @@ def hertz(text: str, unit_hz: float = 1.0) -> float | None:
     if found and abs(found) >= 100_000:  # 1.000 is a thousand, but 125.000 has decimals
         found = parsing.number(text, parsing.HZ, bare=unit_hz)
     return found and round(found, 6)
+
+
+def points(
+    name: str,
+    pairs: Iterable[tuple[str, str]],
+    read_db: Callable[[str], float | None],
+    read_hz: Callable[[str], float | None] = hertz,
+    form: str = "a frequency and a threshold, like 1k:35",
+) -> dict[float, float]:
+    """Hz to dB, from their texts. Errors call them `name`."""
+    found: dict[float, float] = {}
+    for freq_text, value_text in pairs:
+        if (db := read_db(value_text)) is None or (freq_hz := read_hz(freq_text)) is None:
+            item = f"{freq_text}:{value_text}".rstrip(":")
+            raise ArgumentError(f"{item!r:.60} in {name} is not {form}")
+        if found.setdefault(freq_hz, db) != db:
+            raise ArgumentError(f"{name} has two values at {freq_hz:g} Hz")
+    return found
 
 
 def unit_hz(cells: list[Cell]) -> float:

@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 from rtbank.hearing.readers import points, xml_stream
 from rtbank.hearing.readers.notes import Notes
 from rtbank.hearing.readers.points import NO_RESPONSE, Ears, Point
+from rtbank.text import parsing
 from rtbank_designs.support.errors import ArgumentError
 
 _MARK = re.compile(r"<(?:!--|!ENTITY|Audiogram(?=[\s>])|/HealthData)")
@@ -14,19 +15,17 @@ _WHOLE = re.compile(
     r"<!--.*?-->|<!ENTITY|<Audiogram(?:[^<]*/>|.*?</Audiogram\s*>)|</HealthData\s*>", re.DOTALL
 )
 _OVERLAP = 32  # longer than any mark, so that none is lost between two pieces
-_HERTZ = {"Hz": 1.0, "kHz": 1000.0}
 
 
-def read(pieces: Iterable[str], notes: Notes) -> Ears:
+def read(pieces: Iterable[str], listener: str | None, notes: Notes) -> Ears:
     """The thresholds of the test with the latest date."""
+    points.refuse_listener(listener)
     newest = xml_stream.Newest()
     for test in xml_stream.elements(_audiograms_only(pieces), {"Audiogram"}, set()):
         if test.find("SensitivityPoint") is not None:
             newest.offer(test, test.get("startDate"))
     test = newest.chosen(notes, "this Apple Health export holds no audiogram")
     found = [point for one in test.iter("SensitivityPoint") for point in _points(one, notes)]
-    if not found:
-        raise ArgumentError("the newest audiogram holds no thresholds")
     return points.by_ear(found, notes)
 
 
@@ -58,8 +57,9 @@ def _points(element: Element, notes: Notes) -> Iterator[Point]:
     def number(name: str) -> float | None:
         return xml_stream.number(element.get(name), name)
 
-    freq, unit_hz = number("frequencyValue"), _HERTZ.get(element.get("frequencyUnit", "Hz"))
-    if freq is None or unit_hz is None:
+    unit = element.get("frequencyUnit", "Hz")
+    freq_hz = parsing.number(element.get("frequencyValue", "") + unit, parsing.HZ)
+    if freq_hz is None:
         raise ArgumentError("a SensitivityPoint has no frequency in Hz")
     for ear in ("left", "right"):
         if (level := number(f"{ear}EarValue")) is None:
@@ -70,4 +70,4 @@ def _points(element: Element, notes: Notes) -> Iterator[Point]:
         if limit is not None and level >= limit:
             notes.add("took a level at the upper limit of the test as no response")
             level = NO_RESPONSE
-        yield Point(ear, freq * unit_hz, level)
+        yield Point(ear, freq_hz, level)

@@ -42,13 +42,5 @@ def _ear(record: dict[str, Any], ear: str) -> dict[float, float]:
     freqs, levels = record["audiogram_cfs"], record.get(key)
     if not (isinstance(freqs, list) and isinstance(levels, list) and len(freqs) == len(levels)):
         raise ArgumentError(f"audiogram_cfs and {key} must be lists of the same length")
-    points: dict[float, float] = {}
-    for freq, level in zip(freqs, levels, strict=True):
-        if sheets.is_missing(str(level).strip()):
-            continue
-        freq_hz, level_db_hl = sheets.hertz(str(freq).strip()), threshold(str(level).strip())
-        if freq_hz is None or level_db_hl is None:
-            raise ArgumentError(f"{key} has {level!r:.40} at {freq!r:.40} Hz; both must be numbers")
-        if points.setdefault(freq_hz, level_db_hl) != level_db_hl:
-            raise ArgumentError(f"{key} has two thresholds at {freq_hz:g} Hz")
-    return points
+    pairs = ((str(f).strip(), str(level).strip()) for f, level in zip(freqs, levels, strict=True))
+    return sheets.points(key, (pair for pair in pairs if not sheets.is_missing(pair[1])), threshold)

@@ -50,8 +50,6 @@ def read(pieces: Iterable[str], listener: str | None, notes: Notes) -> Ears:
     for name, description in _OTHER_TESTS.items():
         if test.find(f"{name}/TonePoints") is not None:
             notes.add(f"skipped {description}")
-    if not found:
-        raise ArgumentError("the newest audiogram holds no thresholds")
     return points.by_ear(found, notes)
 
 

@@ -50,6 +50,8 @@ def by_ear(points: Iterable[Point], notes: Notes) -> Ears:
         if other != level:
             whose = f"the {ear} ear" if ear else "the audiogram"
             raise ConflictError(f"{whose} has two thresholds at {freq_hz:g} Hz", (earlier, index))
+    if not found:
+        raise ArgumentError("the audiogram holds no thresholds")
     ears: Ears = {}
     for (ear, freq_hz), readings in found.items():
         best = min(readings)

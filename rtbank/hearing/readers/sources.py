@@ -1,4 +1,4 @@
-"""Opens what a user names or uploads: a table, an XML file of any size, or a zip that holds one."""
+"""Tells the formats of audiograms apart: a table, JSON, XML of any size, or a zip that holds it."""
 
 import codecs
 import itertools
@@ -6,8 +6,11 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from typing import IO, NamedTuple
+from typing import IO
 
+from rtbank.hearing.readers import apple_health, clarity, noah, threshold_table
+from rtbank.hearing.readers.notes import Notes
+from rtbank.hearing.readers.points import Ears
 from rtbank.text import files
 from rtbank_designs.support.errors import ArgumentError
 
@@ -19,19 +22,16 @@ _MAX_MEMBERS = 100
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OverflowError)
 
 
-class Xml(NamedTuple):
-    """The text of an XML file, a piece at a time."""
-
-    pieces: Iterator[str]
-    is_apple_health: bool
-
-
-def content(file: IO[bytes]) -> str | Xml:
-    """The whole text of a table or of JSON, or a stream of XML."""
+def read(file: IO[bytes], listener: str | None, notes: Notes) -> Ears:
+    """The thresholds in a file, whose format is told from its content."""
     head = file.read(_CHUNK_BYTES)
-    if head.startswith(b"PK\x03\x04"):
-        return _in_zip(file)
-    return _xml(head, _chunks(file)) or files.decode(head + file.read(files.MAX_BYTES))
+    start, pieces = _in_zip(file) if head.startswith(b"PK\x03\x04") else _text(head, _chunks(file))
+    if re.match(r"<[?!A-Za-z]", start):
+        return (apple_health if _HEALTH.search(start) else noah).read(pieces, listener, notes)
+    text = files.decode(head + file.read(files.MAX_BYTES))
+    if clarity.is_json(text):
+        return clarity.read(text, listener)
+    return threshold_table.read(text, listener, notes)
 
 
 def _chunks(file: IO[bytes]) -> Iterator[bytes]:
@@ -46,16 +46,15 @@ def _too_large() -> ArgumentError:
     return ArgumentError(f"the XML is larger than {MAX_XML_BYTES // 10**9} GB")
 
 
-def _xml(head: bytes, rest: Iterator[bytes]) -> Xml | None:
+def _text(head: bytes, rest: Iterator[bytes]) -> tuple[str, Iterator[str]]:
+    """How a file starts, and all of it a piece at a time."""
     # All that is read from XML is ASCII, so a wrong guess at a code page does no harm.
     decoder = codecs.getincrementaldecoder(files.encoding(head))(errors="replace")
     start = decoder.decode(head).lstrip("\ufeff \t\r\n")
-    if not re.match(r"<[?!A-Za-z]", start):
-        return None
-    return Xml(itertools.chain([start], map(decoder.decode, rest)), bool(_HEALTH.search(start)))
+    return start, itertools.chain([start], map(decoder.decode, rest))
 
 
-def _in_zip(file: IO[bytes]) -> Xml:
+def _in_zip(file: IO[bytes]) -> tuple[str, Iterator[str]]:
     """Apple Health's XML, which is named in the phone's language, so is known by its content."""
     try:
         archive = zipfile.ZipFile(file)
@@ -66,8 +65,9 @@ def _in_zip(file: IO[bytes]) -> Xml:
         ) from None
     for member in members[:_MAX_MEMBERS]:
         chunks = _unzipped(archive, member)
-        if (xml := _xml(next(chunks, b""), chunks)) and xml.is_apple_health:
-            return xml
+        start, pieces = _text(next(chunks, b""), chunks)
+        if start.startswith("<") and _HEALTH.search(start):
+            return start, pieces
     raise ArgumentError("this is not a text file, nor an Apple Health export. Save it as CSV")
 
 

@@ -67,7 +67,7 @@ def test_typed_for_each_ear():
     [
         ("250:20,1k", "not a frequency and a threshold"),
         ("250:20,1,000:35", "Write 1,000 as 1k"),
-        ("1k:20,1000:30", "two thresholds"),
+        ("1k:20,1000:30", "two values at 1000 Hz"),
         ("1k:350", "-20 to 130"),
         ("1:35,4:60", "50 to 20000"),
         ("left=N2 left=N3", "like left=N3"),
