@@ -21,9 +21,10 @@ _GAP = re.compile(r"^[\t,;|]|\t *\t *\S")
 # What a heading says, in lower case. "90°" names a direction and "at 1 kHz" a reference.
 _FREQUENCY = re.compile(r"fr[eé][qck](?!\w* resp)|(?<![\dk])(?<!\d )k?hz|^f\b|hertz")
 _KILOHERTZ = re.compile(r"(?<!\d)(?<!\d )k(ilo)?[ _-]?h(ert)?z")
-_PHASE = r"\bph(?:i|s)?\b|pha[sz]|fase|φ|angle|winkel|(?<![\da-z])(?<!\d )(?:deg|°|g?rad|arg\b)"
+_PHASE = r"\bph(?:i|s)?\b|pha[sz]|fase|φ|\bang|winkel|(?<![\da-z])(?<!\d )(?:deg|°|g?rad|arg\b)"
 _ASIDE = r"uncert|toler|std|coher|thd|delay|note|comment"
-_NOT_DB = r"(?<![a-z])(?:lin(?:ear)?|fa[ck]tor|ratio|real|re|imag\w*|im|abs|m?v|volts?|pa)\b|%"
+_NOT_DB = r"(?<![a-z])(?:lin(?:ear)?|fa[ck]tor|ratio|real|imag\w*|m?v|volts?|pa)\b|%|^(?:re|im)$"
+_CURVE = r"^\W*(?:left|right|l|r|mag\w*|spl|ch(annel)? ?\d|db)\b|\(db"
 _UNUSUAL = r"pha[sz].*(mag|db)|\(lin|left.*right"
 _HEADING_GAPS = (
     *(r"[\t;|]", ",", r"\t+", r"\s{2,}"),
@@ -87,7 +88,7 @@ def read(text: str) -> Table:
             raise Cell(line, row[0].line).error("has an empty cell")
     columns = {
         name: [row[index] if index < len(row) else Cell("", row[0].line) for row in points]
-        for index, name in _decibel_columns(above, widest).items()
+        for index, name in _decibel_columns(above, widest, points).items()
     }
     return Table(_freqs_hz(points, "\n".join(above)), columns, warnings)
 
@@ -120,7 +121,8 @@ def _passed_over(others: Grid, points: Grid, lines: list[str]) -> list[str]:
         cell, line = row[0], lines[row[0].line - 1].strip()
         if _COMMENT.match(line):
             continue
-        words = re.split(r"\s+", cell.text) if len(row) == 1 else [one.text for one in row]
+        words = cell.text.split() if re.match(r"\S*\d", cell.text) else [cell.text]
+        words += [one.text for one in row[1:]]
         row = [Cell(word, cell.line) for word in words]
         # Above the points, a number may be a serial number or a direction.
         ends_hz = [_hz(one, ",") or 0 for one in (row[0], first, last)]
@@ -140,8 +142,8 @@ def _passed_over(others: Grid, points: Grid, lines: list[str]) -> list[str]:
     return [f"passed over lines that are not numbers ({where})"] if skipped else []
 
 
-def _decibel_columns(above: list[str], row: list[Cell]) -> dict[int, str]:
-    """The heading of each column of decibels, by its index."""
+def _decibel_columns(above: list[str], row: list[Cell], points: Grid) -> dict[int, str]:
+    """The heading of each column of decibels, by its index. `row` is the widest point."""
     headings = [re.sub(r"[-+\d.,' ]+(e[-+]?\d+)?", "", cell.text.lower()) for cell in row]
     for line in reversed([line for line in above if line][-_MAX_HEADING_LINES:]):
         bare = re.sub("[\"']", "", line).strip("#*%/ ")
@@ -149,7 +151,7 @@ def _decibel_columns(above: list[str], row: list[Cell]) -> dict[int, str]:
             re.split(gap, text) for text in (bare, bare.strip(",;|\t ")) for gap in _HEADING_GAPS
         )
         words = next((words for words in splits if len(words) == len(row)), None)
-        if words and (not words[0] or any(map(_FREQUENCY.search, words)) or _is_headed(words)):
+        if words and _are_headings(words, bare):
             headings = [f"{new} {old}".strip() for new, old in zip(words, headings, strict=True)]
         elif not any(headings) and _FREQUENCY.search(bare) and re.search(_UNUSUAL, bare):
             raise row[0].error(f"is under {line!r:.60}. Give each column one heading")
@@ -157,7 +159,9 @@ def _decibel_columns(above: list[str], row: list[Cell]) -> dict[int, str]:
         raise row[-1].error("has no heading. With decimal commas, divide cells by semicolons")
     columns: dict[int, str] = {}
     for index, heading in enumerate(headings[1:], 1):
-        says_db = "db" in heading
+        # Some makers call decibels a "correction factor", but a true factor is never negative.
+        values = (cell.text for point in points for cell in point[index : index + 1])
+        says_db = "db" in heading or ("tor" in heading and any(v[:1] == "-" for v in values))
         if re.search(_ASIDE, heading) or (not says_db and re.search(_PHASE, heading)):
             continue
         if not says_db and (_FREQUENCY.search(heading) or re.search(_NOT_DB, heading)):
@@ -169,10 +173,14 @@ def _decibel_columns(above: list[str], row: list[Cell]) -> dict[int, str]:
     return columns
 
 
-def _is_headed(words: list[str]) -> bool:
-    """Whether words name columns, though none of them is known to mean frequency."""
-    pattern = r"\W*(left|right|l|r|phase|mag(nitude)?|ch(annel)? ?\d|db)\b[\w ()\[\]]*"
-    return all(re.fullmatch(pattern, word) for word in words[1:]) and "=" not in words[0]
+def _are_headings(words: list[str], line: str) -> bool:
+    """Whether a line names the columns. A title may have as many words by chance."""
+    is_divided = bool(re.search(r"[\t;|,]|  ", line))
+    if _FREQUENCY.search(words[0]) or not words[0]:
+        return is_divided or any(re.search(f"{_CURVE}|{_PHASE}|{_NOT_DB}", w) for w in words[1:])
+    if is_divided and any(map(_FREQUENCY.search, words)):
+        return not re.search(r"\d ?k?hz", line)
+    return "=" not in line and all(re.search(f"{_CURVE}|^pha", word) for word in words[1:])
 
 
 def _freqs_hz(points: Grid, above: str) -> list[float]:
