@@ -117,18 +117,17 @@ def _are_values(row: list[Cell]) -> bool:
 def _passed_over(others: Grid, points: Grid, lines: list[str]) -> list[str]:
     """Warn of text that may be a damaged point. Refuse what surely is one."""
     first, last, skipped = points[0][0], points[-1][0], []
-    for row in others:
-        cell, line = row[0], lines[row[0].line - 1].strip()
+    for cells in others:
+        cell, line = cells[0], lines[cells[0].line - 1].strip()
         if _COMMENT.match(line):
             continue
-        words = cell.text.split() if re.match(r"\S*\d", cell.text) else [cell.text]
-        words += [one.text for one in row[1:]]
+        words = [*cell.text.split(), *(one.text for one in cells[1:])]
         row = [Cell(word, cell.line) for word in words]
         # Above the points, a number may be a serial number or a direction.
         ends_hz = [_hz(one, ",") or 0 for one in (row[0], first, last)]
         leads = 0 < ends_hz[0] < ends_hz[1] or ends_hz[2] < ends_hz[1] < ends_hz[0] < 1e5
         is_among, is_below = first.line < cell.line < last.line, cell.line > first.line
-        has_values = len(row) > 1 and _are_values(row[1:])
+        has_values = len(row) > 1 and _are_values(row[1:] if len(cells) == 1 else cells[1:])
         # The ends of a curve are held, so a point that is lost there is missed the most.
         is_mistyped = has_values and not is_among and _DAMAGED.fullmatch(words[0])
         is_lost = leads and len(row) == len(points[0]) and cell.line + 1 == first.line
@@ -136,7 +135,7 @@ def _passed_over(others: Grid, points: Grid, lines: list[str]) -> list[str]:
             raise Cell(line, cell.line).error(
                 "is not a frequency and its values. Mend or remove it"
             )
-        if is_among or has_values or leads or (is_below and re.match(r"\D?\d", line)):
+        if is_among or has_values or leads or (is_below and re.search(r"\d", line)):
             skipped.append(cell.line)
     where = f"{len(skipped)} in all, the first being line {min(skipped, default=0)}"
     return [f"passed over lines that are not numbers ({where})"] if skipped else []
