@@ -127,9 +127,10 @@ def _passed_over(others: Grid, points: Grid, lines: list[str]) -> list[str]:
         ends_hz = [_hz(one, ",") or 0 for one in (row[0], first, last)]
         leads = 0 < ends_hz[0] < ends_hz[1] or ends_hz[2] < ends_hz[1] < ends_hz[0] < 1e5
         is_among, is_below = first.line < cell.line < last.line, cell.line > first.line
-        has_values = len(row) > 1 and _are_values(row[1:] if len(cells) == 1 else cells[1:])
+        has_values = len(row) > 1 and _are_values(cells[1:] or row[1:])
+        start = cell.text if len(cells) > 1 else words[0]
         # The ends of a curve are held, so a point that is lost there is missed the most.
-        is_mistyped = has_values and not is_among and _DAMAGED.fullmatch(words[0])
+        is_mistyped = has_values and not is_among and _DAMAGED.fullmatch(start)
         is_lost = leads and len(row) == len(points[0]) and cell.line + 1 == first.line
         if is_mistyped or is_lost or (is_below and _hz(cell) is not None):
             raise Cell(line, cell.line).error(

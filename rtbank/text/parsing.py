@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from rtbank_designs.support.errors import ArgumentError
 
-_MAX_LENGTH = 100
+_MAX_LENGTH = 40
+_MAX_CELL_LENGTH = 100  # programs write more digits than people do
 _LOWEST_AUDIBLE_HZ = 20
 _DASH = re.compile("[-\u2010-\u2015\u2212]")  # word processors replace the hyphen
 _QUANTITY = re.compile(
@@ -54,7 +55,7 @@ def number(text: str, unit: Unit, thousands: str = "", bare: float = 1) -> float
     A point or a comma is a decimal mark, unless it is in `thousands` and stands as in 1,000.
     With any `thousands`, a space or an apostrophe may stand there too.
     """
-    value = _value(_match(text), unit, thousands, bare)
+    value = _value(_match(text, _MAX_CELL_LENGTH), unit, thousands, bare)
     return value if value is not None and math.isfinite(value) else None
 
 
@@ -123,8 +124,8 @@ def calibration(text: str | None) -> float | str | None:
         return text
 
 
-def _match(text: str) -> re.Match[str] | None:
-    if len(text) > _MAX_LENGTH:
+def _match(text: str, max_length: int = _MAX_LENGTH) -> re.Match[str] | None:
+    if len(text) > max_length:
         return None
     return _QUANTITY.fullmatch(" ".join(_DASH.sub("-", text).casefold().split()))
 

@@ -27,7 +27,8 @@ def read(file: IO[bytes], listener: str | None, notes: Notes) -> Ears:
     head = file.read(_CHUNK_BYTES)
     start, pieces = _in_zip(file) if head.startswith(b"PK\x03\x04") else _text(head, _chunks(file))
     if re.match(r"<[?!A-Za-z]", start):
-        return (apple_health if _HEALTH.search(start) else noah).read(pieces, listener, notes)
+        read_xml = apple_health.read if _HEALTH.search(start) else noah.read
+        return read_xml(pieces, listener, notes)
     text = files.decode(head + file.read(files.MAX_BYTES))
     if clarity.is_json(text):
         return clarity.read(text, listener)
