@@ -131,8 +131,9 @@ def keywords(declared: Mapping[str, Parameter]) -> Callable[[_Function], _Functi
         added = [p for name, p in declared.items() if name not in signature.parameters]
         named += [inspect.Parameter(p.name, _.KEYWORD_ONLY, default=p.default) for p in added]
         vars(function)["__signature__"] = signature.replace(parameters=named)
-        entries = (f"{p.name}\n    {p.help}" for p in declared.values())
-        function.__doc__ = "\n".join(["Parameters", "----------", *entries])
+        entries = (f"{p.name}\n    {p.help}" for p in added)
+        heading = ["", "Other Parameters", "----------------"]
+        function.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), *heading, *entries])
         return function
 
     return decorate

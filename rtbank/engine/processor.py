@@ -234,7 +234,7 @@ class Processor(ABC):
 
     def _change(self, name: str, value: Any) -> None:
         """Give a live parameter a value that has been checked."""
-        raise NotImplementedError
+        raise ArgumentError(f"a {type(self).__name__} has no way to change {name}")
 
     def _assume_full_scale(self, full_scale_db_spl: float) -> None:  # noqa: B027
         """Take a chain's calibration in place of one that was only `Assumed`."""
