@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtbank.engine.processor import kernel_module
-from rtbank.metering import tiers
-from rtbank.metering.merges import Merges, Output, Sum
-from rtbank.metering.tiers import Tier
 from rtbank_designs.base import BankDesign, Design, SubbandDesign
 from rtbank_designs.groups import Groups
+from rtbank_designs.multirate import tiers
+from rtbank_designs.multirate.merges import Merges, Output, Sum
+from rtbank_designs.multirate.tiers import Tier
 from rtbank_designs.standards.weighting import sections
 from rtbank_designs.support.arrays import Integers, Reals
 from rtbank_designs.support.errors import DesignError

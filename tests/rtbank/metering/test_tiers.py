@@ -8,7 +8,7 @@ from hypothesis import given
 from scipy import signal
 
 import rtbank
-from rtbank.metering import tiers
+from rtbank_designs.multirate import tiers
 from rtbank_designs.standards import iec61260
 from rtbank_kernels.native.vector import lane_count
 from tests.support.signals import cuts, decibels, noise, sine

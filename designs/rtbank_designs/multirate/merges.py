@@ -9,10 +9,10 @@ fades in from rest, and counts once it has settled.
 
 from typing import NamedTuple
 
-from rtbank.metering.powers import power_gain
-from rtbank.metering.tiers import Tier
 from rtbank_designs.base import BankDesign, Design
 from rtbank_designs.groups import Groups
+from rtbank_designs.multirate.powers import power_gain
+from rtbank_designs.multirate.tiers import Tier
 
 _CROSSOVER_BANDS = 3  # on each side
 
