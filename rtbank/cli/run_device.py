@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from rtbank.cli import startup, terminal
 from rtbank.devices import host
@@ -18,14 +18,11 @@ from rtbank_designs.support.errors import ArgumentError
 if TYPE_CHECKING:
     from rtbank.devices.live import Live
     from rtbank.engine.processor import Processor
+    from rtbank.sources.source import Source
 
 DEFAULT_BLOCK_SIZE = 256
 DEFAULT_LATENCY = "low"
 MAX_DURATION_S = 1e9
-
-
-class _Watched(Protocol):
-    def check(self) -> None: ...
 
 
 def device_choice(device: str | None, output_device: str | None = None) -> DeviceChoice:
@@ -116,7 +113,9 @@ def stop_requests() -> Iterator[threading.Event]:
         yield requested
 
 
-def ticks(live: _Watched, period_s: float, duration_s: float | None = None) -> Iterator[float]:
+def ticks(
+    live: "Live | Source", period_s: float, duration_s: float | None = None
+) -> Iterator[float]:
     """Yield the seconds since the start every `period_s`, until `duration_s` or Ctrl-C.
 
     Ctrl-C ends the loop like any other end. A device that has gone raises `DeviceError`.

@@ -12,7 +12,6 @@ from rtbank_designs.support.errors import FileError
 from rtbank_kernels.engine.entry import MAX_SAMPLE
 
 _MIN_LOOP_S = 1.0
-_LONGEST_S = 1e9
 
 
 class FileSource(Replay):
@@ -20,12 +19,7 @@ class FileSource(Replay):
 
     def __init__(self, reader: AudioReader) -> None:
         super().__init__(reader.name, reader.sample_rate, reader.channels)
-        self._reader, self._energy = reader, 0.0
-
-    @property
-    def mean_dbfs(self) -> float:
-        """The level so far, of all channels."""
-        return float(10 * np.log10(self._energy / (self._frames * self.channels) + 1e-20))
+        self._reader = reader
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -33,7 +27,6 @@ class FileSource(Replay):
 
     def _next(self, frames: int) -> tuple[Reals, Reals]:
         block = self._reader.read(frames)
-        self._energy += float(np.sum(block[np.abs(block) <= MAX_SAMPLE] ** 2))
         self.ended = len(block) < frames
         return block, block
 
@@ -49,14 +42,13 @@ class LoopSource(Replay):
     def __init__(self, path: str, name: str) -> None:
         self._path, self.name, self._file = path, name, ExitStack()
         with self._open() as reader:
-            whole = FileSource(reader)
-            whole.start()
-            whole.update(_LONGEST_S)
+            energy = sum(np.sum(x[np.abs(x) <= MAX_SAMPLE] ** 2) for x in reader.blocks())
         super().__init__(name, reader.sample_rate, min(reader.channels, 2))
         self._length, self._position = reader.frames_read, 0
-        self.duration_s, self.level_dbfs = whole.time_s, whole.mean_dbfs
+        self.duration_s = self._length / self.sample_rate
+        self.level_dbfs = float(10 * np.log10(energy / (self._length * reader.channels) + 1e-20))
         unused = f"{name} has {reader.channels} channels; the first two are used"
-        self._warnings = *[unused] * (reader.channels > 2), *whole.warnings
+        self._warnings = *[unused] * (reader.channels > 2), *reader.warnings
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from importlib import resources
 from pathlib import Path, PurePath
 
@@ -56,8 +57,8 @@ class Server:
         dropped = uploads.Uploads(folder, control)
         routes = [
             WebSocketRoute("/socket", self._connect),
-            Route("/upload/sound", dropped.sound, methods=["POST"]),
-            Route("/upload/audiogram", dropped.audiogram, methods=["POST"]),
+            Route("/upload/sound", partial(dropped.take, is_sound=True), methods=["POST"]),
+            Route("/upload/audiogram", partial(dropped.take, is_sound=False), methods=["POST"]),
             Route("/", self._file),
             Route("/{name}", self._file),
         ]

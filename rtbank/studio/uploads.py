@@ -33,15 +33,8 @@ class Uploads:
         self._numbers = itertools.count()
         self._playing: Path | None = None
 
-    async def sound(self, request: Request) -> Response:
-        """A recording, to play at once."""
-        return await self._take(request, is_sound=True)
-
-    async def audiogram(self, request: Request) -> Response:
-        """An audiogram, to fit at once."""
-        return await self._take(request, is_sound=False)
-
-    async def _take(self, request: Request, is_sound: bool) -> Response:
+    async def take(self, request: Request, is_sound: bool) -> Response:
+        """A recording to play at once, or else an audiogram to fit at once."""
         name = request.query_params.get("name", "")[:_MAX_NAME_LENGTH] or "the file"
         path = self._folder / f"upload-{next(self._numbers)}"
         unused: Path | None = path

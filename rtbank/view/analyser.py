@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 from rich.text import Text
-from textual.app import App, ComposeResult
+from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.strip import Strip
 
@@ -19,24 +19,19 @@ from rtbank.metering.selection import Selection
 from rtbank.metering.traces import Traces, per_design_band
 from rtbank.sources.source import Source
 from rtbank.view import analyser_parts, chart, picture
+from rtbank.view.screen import LiveScreen
 from rtbank_designs.support.atomic import replacing
 from rtbank_designs.support.errors import Error
 
-REFRESH_S = 0.05
 CLIP_LIGHT_S = 2.0
 MESSAGE_S = 5.0
 _METRIC_LINES = 6
 
 
-class Analyser(App[None]):
-    """Shows `meter` until `source` ends, `duration_s` passes, `should_stop()` or the user quits.
-
-    An `rtbank.Error` from the source closes the screen and is left in `failure`. `monitor` plays
-    the soloed band, where there is an output.
-    """
+class Analyser(LiveScreen):
+    """Shows `meter` until `source` ends. `monitor`, if there is one, plays the soloed band."""
 
     TITLE = "rtbank live"
-    ENABLE_COMMAND_PALETTE = False
     CSS = f"""
     Screen {{ background: {chart.BACKGROUND}; layers: base help; overflow: hidden; }}
     #title, #keys {{ background: {chart.PANEL}; }}
@@ -46,25 +41,9 @@ class Analyser(App[None]):
     }}
     """
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("left", "move(-1)"),
-        Binding("right", "move(1)"),
-        Binding("m", "regroup('merged')"),
-        Binding("s", "regroup('split')"),
-        Binding("plus,equals_sign", "regroup('widened')"),
-        Binding("minus", "regroup('narrowed')"),
-        Binding("u", "regroup('unmerged')"),
-        Binding("w", "weighting"),
-        Binding("t", "time_weighting"),
-        Binding("o", "solo"),
-        Binding("r", "restart"),
-        Binding("c", "channel"),
-        Binding("up", "scale(-20)"),
-        Binding("down", "scale(20)"),
-        Binding("space", "freeze"),
-        Binding("p", "picture"),
-        Binding("question_mark,h", "help"),
-        Binding("escape", "help(False)"),
-        Binding("q,ctrl+c", "quit", priority=True),
+        Binding(keys, action, priority=action == "quit")
+        for _, actions in analyser_parts.KEYS.values()
+        for keys, action in actions.items()
     ]
 
     def __init__(
@@ -75,12 +54,9 @@ class Analyser(App[None]):
         bank_name: str,
         duration_s: float = math.inf,
         should_stop: Callable[[], bool] = lambda: False,
-        clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        super().__init__()
+        super().__init__(duration_s, should_stop)
         self.source, self.meter, self.monitor, self.bank_name = source, meter, monitor, bank_name
-        self.failure: Error | None = None
-        self._duration_s, self._should_stop, self._clock = duration_s, should_stop, clock
         nearest = int(np.argmin(np.abs(self.meter.centers_hz - 1000)))
         self._selection = Selection(self.meter.groups, nearest, self.meter.design.band_count)
         self._traces = Traces(self.meter.design.band_count)
@@ -88,7 +64,6 @@ class Analyser(App[None]):
         self._full_scale_db = 20 * round(np.max(self.meter.full_scale_db_spl or 0) / 20)
         self._top_db, self._channel = self._full_scale_db, 0
         self._soloing = self._warned_of_feedback = self._frozen = False
-        self._start_s = self._now_s = 0.0
         self._clipped_samples, self._clip_until_s = 0, 0.0
         self._message, self._message_until_s = "", 0.0
         self._rows = {
@@ -104,26 +79,11 @@ class Analyser(App[None]):
         title, readout, status, keys = self._rows.values()
         yield from (title, readout, *self._metric_rows, self._chart, status, keys, self._help)
 
-    def on_mount(self) -> None:
-        self._start_s = self._clock()
-        self.set_interval(REFRESH_S, self.tick)
-
-    def tick(self) -> None:
-        """Take in the audio that is due, and redraw."""
-        self._now_s = min(self._clock() - self._start_s, self._duration_s)
-        try:
-            self.source.update(self._now_s)
-            self.source.check()
-        except Error as error:
-            self.failure = self.failure or error
-        if (
-            self.failure
-            or self.source.ended
-            or self._now_s >= self._duration_s
-            or self._should_stop()
-        ):
-            self.exit()
-            return
+    def _take_readings(self) -> None:
+        self.source.update(self._now_s)
+        self.source.check()
+        if self.source.ended:
+            self.exit(self.return_value)
         if self.source.stats.clipped_samples > self._clipped_samples:
             self._clipped_samples = self.source.stats.clipped_samples
             self._clip_until_s = self._now_s + CLIP_LIGHT_S
@@ -132,7 +92,6 @@ class Analyser(App[None]):
             levels_db = self._readings.levels_db[self._channel]
             spread_db = per_design_band(levels_db, self.meter.groups, self._selection.band_count)
             self._traces.add(spread_db, self._now_s)
-        self._draw()
 
     def action_move(self, steps: int) -> None:
         self._select(self._selection.moved(steps))
@@ -221,6 +180,7 @@ class Analyser(App[None]):
         self._message, self._message_until_s = message, self._now_s + MESSAGE_S
 
     def _draw(self) -> None:
+        self._take_readings()
         lights = {
             "FROZEN": self._frozen,
             "SOLO": self._soloing,

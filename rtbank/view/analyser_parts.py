@@ -17,48 +17,33 @@ from rtbank.metering.traces import Traces
 from rtbank.sources.device import DeviceSource
 from rtbank.sources.source import Source
 from rtbank.text import printable
-from rtbank.view.chart import (
-    ACCENT,
-    ALARM,
-    BACKGROUND,
-    DIM,
-    GRID,
-    MIN_HEIGHT,
-    MIN_WIDTH,
-    TEXT,
-    Chart,
-    Line,
-)
+from rtbank.view import chart
+from rtbank.view.chart import ACCENT, ALARM, BACKGROUND, DIM, GRID, NOTICE, TEXT, Chart, Line
+from rtbank.view.screen import health
 from rtbank_designs.base import Design
 from rtbank_designs.support.arrays import Reals
 
-_NOTICE = "#fdc95c"
-_LIGHTS = {"FROZEN": _NOTICE, "SOLO": ACCENT, "REC": "#f9884c", "LOG": "#f9884c", "CLIP": ALARM}
-_MAIN_KEYS = {
-    "←→": "band",
-    "m": "merge",
-    "s": "split",
-    "+-": "width",
-    "w": "weighting",
-    "o": "solo",
+_KEY = f"bold {ACCENT}"
+_LIGHTS = {"FROZEN": NOTICE, "SOLO": ACCENT, "REC": "#f9884c", "LOG": "#f9884c", "CLIP": ALARM}
+KEYS = {
+    "← →": ("Select a band", {"left": "move(-1)", "right": "move(1)"}),
+    "m": ("Merge it with the next", {"m": "regroup('merged')"}),
+    "s": ("Split it in halves", {"s": "regroup('split')"}),
+    "+": ("Widen it", {"plus,equals_sign": "regroup('widened')"}),
+    "-": ("Narrow it", {"minus": "regroup('narrowed')"}),
+    "u": ("Undo every merge", {"u": "regroup('unmerged')"}),
+    "o": ("Solo it to the output", {"o": "solo"}),
+    "w": ("Frequency weighting: Z, A, C", {"w": "weighting"}),
+    "t": ("Time weighting: Fast, Slow", {"t": "time_weighting"}),
+    "r": ("Restart Leq, maximum and peaks", {"r": "restart"}),
+    "c": ("Next channel", {"c": "channel"}),
+    "↑ ↓": ("Move the level scale", {"up": "scale(-20)", "down": "scale(20)"}),
+    "space": ("Freeze the picture", {"space": "freeze"}),
+    "p": ("Save the picture as SVG", {"p": "picture"}),
+    "?": ("Close this list", {"question_mark,h": "help", "escape": "help(False)"}),
+    "q": ("Quit", {"q,ctrl+c": "quit"}),
 }
-_ALL_KEYS = {
-    "← →": "Select a band",
-    "m": "Merge it with the next",
-    "s": "Split it in halves",
-    "+ -": "Widen it, narrow it",
-    "u": "Undo every merge",
-    "o": "Solo it to the output",
-    "w": "Frequency weighting: Z, A, C",
-    "t": "Time weighting: Fast, Slow",
-    "r": "Restart Leq, maximum and peaks",
-    "c": "Next channel",
-    "↑ ↓": "Move the level scale",
-    "space": "Freeze the picture",
-    "p": "Save the picture as SVG",
-    "?": "Close this list",
-    "q": "Quit",
-}
+"""For each line of the list of keys: its words, and the actions by Textual's names for keys."""
 
 
 class Row(Widget):
@@ -90,7 +75,7 @@ class ChartPanel(Widget):
 
     def show(self, design: Design, top_db: float, traces: Traces, selection: Selection) -> None:
         width, height = self.size
-        if width < MIN_WIDTH or height < MIN_HEIGHT:
+        if width < chart.MIN_WIDTH or height < chart.MIN_HEIGHT:
             self._lines = [[Segment(" Enlarge the window", Style(color=DIM, bgcolor=BACKGROUND))]]
         else:
             layout = width, height, top_db
@@ -142,35 +127,27 @@ def metric_lines(metrics: Mapping[str, Reals], channel: int, width: int) -> list
 def status(source: Source, meter: Meter, message: str) -> tuple[Text, Text]:
     """The unit and the stream's stats, or for a moment a message in their place."""
     if message:
-        return Text(printable(message), _NOTICE), Text()
+        return Text(printable(message), NOTICE), Text()
     unit = f"{meter.unit} · {meter.weighting}-weighted · {meter.time_weighting.title()}"
     minutes, seconds = divmod(int(source.time_s), 60)
-    right, stats = Text("replay", DIM), source.stats
-    if isinstance(source, DeviceSource):
-        notices = [f"reopened {stats.recoveries}"] * bool(stats.recoveries)
-        notices += ["muted?"] * source.live.silent
-        load = "" if notices else f"load {stats.load:.1%} · "
-        right = Text(f"latency {1000 * source.live.latency_s:.0f} ms · {load}", DIM)
-        right.append(f"dropouts {stats.xruns}", _NOTICE if stats.xruns else DIM)
-        right.append("".join(f" · {notice}" for notice in notices), _NOTICE)
+    right = health(source.live) if isinstance(source, DeviceSource) else Text("replay", DIM)
     return Text(unit, TEXT), right.append(f" · {minutes}:{seconds:02}", DIM)
 
 
 def keys() -> tuple[Text, Text]:
     """The reminder at the foot."""
-    return _key_list(_MAIN_KEYS), _key_list({"?": "keys", "q": "quit"})
+    bands = {"←→": "band", "m": "merge", "s": "split", "+-": "width"}
+    return _key_list(bands | {"w": "weighting", "o": "solo"}), _key_list({"?": "keys", "q": "quit"})
 
 
 def help_panel() -> Static:
     """Every key."""
-    lines = [Text.assemble((f"{k:7}", f"bold {ACCENT}"), (v, TEXT)) for k, v in _ALL_KEYS.items()]
+    lines = [Text.assemble((f"{k:7}", _KEY), (v, TEXT)) for k, (v, _) in KEYS.items()]
     return Static(Text("\n").join(lines), id="help")
 
 
 def _key_list(names: dict[str, str]) -> Text:
-    pairs = (
-        Text.assemble((key, f"bold {ACCENT}"), (f" {name}", DIM)) for key, name in names.items()
-    )
+    pairs = (Text.assemble((key, _KEY), (f" {name}", DIM)) for key, name in names.items())
     return Text("  ").join(pairs)
 
 

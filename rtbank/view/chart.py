@@ -16,7 +16,7 @@ from rtbank_designs.base import Design
 from rtbank_designs.support.arrays import Integers, Reals
 
 BACKGROUND, PANEL, GRID, DIM, TEXT = "#0d0e16", "#1b1d2e", "#2a2d44", "#8a8fad", "#e6e8f5"
-ACCENT, SELECTED_COLUMN, ALARM = "#4fd6e8", "#14242f", "#e5383b"
+ACCENT, SELECTED_COLUMN, ALARM, NOTICE = "#4fd6e8", "#14242f", "#e5383b", "#fdc95c"
 MIN_WIDTH, MIN_HEIGHT = 24, 6
 RANGE_DB = 80
 

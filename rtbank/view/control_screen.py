@@ -1,34 +1,30 @@
 """The screen of a live `eq` or `aid`: the command's own display, a status line and its keys."""
 
 import threading
-import time
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from rich.text import Text
-from textual.app import App, ComposeResult
+from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.widgets import Footer, Static
 
-from rtbank.text import counted
+from rtbank.devices.live import Live
 from rtbank.view.controls import Controls
-from rtbank_designs.support.errors import Error
-
-_FRAME_S = 0.1
+from rtbank.view.screen import LiveScreen, health
 
 
-class ControlScreen(App[Error | None]):
-    """Ends with the error that stopped the device or the processor, if one did."""
+class ControlScreen(LiveScreen):
+    """Shows `controls`, and gives them their keys."""
 
-    ENABLE_COMMAND_PALETTE = False
+    REFRESH_S = 0.1
     BINDINGS: ClassVar = [Binding("ctrl+c,escape", "quit", show=False, priority=True)]
     CSS = "Static { text-wrap: nowrap; text-overflow: clip; }"
 
     def __init__(
-        self, live: Any, controls: Controls, duration_s: float, stop: threading.Event
+        self, live: Live, controls: Controls, duration_s: float, stop: threading.Event
     ) -> None:
-        super().__init__()
-        self._stream, self._controls, self._stop = live, controls, stop
-        self._deadline = time.monotonic() + duration_s
+        super().__init__(duration_s, stop.is_set)
+        self._live, self._controls = live, controls
         self._keys = controls.keys()
         for index, key in enumerate(self._keys):
             first, *others = key.keys.split(",")
@@ -41,40 +37,19 @@ class ControlScreen(App[Error | None]):
         yield Static()
         yield Footer()
 
-    def on_mount(self) -> None:
-        self._draw()
-        self.set_interval(_FRAME_S, self._draw)
-
     def action_press(self, index: int) -> None:
         self._keys[index].action()
-        self._draw()
+        self.tick()
 
     def _draw(self) -> None:
-        try:
-            self._stream.check()
-        except Error as error:
-            self.exit(error)
-        if self._stop.is_set() or time.monotonic() >= self._deadline:
-            self.exit(self.return_value)
-        stats = self._stream.stats
-        status = (
-            f"\n{self._stream.processor.sample_rate} Hz   device delay "
-            f"{1000 * self._stream.latency_s:.1f} ms   load {stats.load:.1%}   "
-            f"{counted(stats.xruns, 'dropout')}"
-        )
-        alerts = [
-            f"   reopened {stats.recoveries}" * bool(stats.recoveries),
-            f"   input clipped {stats.clipped_samples:,}" * bool(stats.clipped_samples),
-            "   input muted?" * self._stream.silent,
-        ]
+        self._live.check()
+        rate, clipped = self._live.processor.sample_rate, self._live.stats.clipped_samples
+        alert = f" · input clipped {clipped:,}" * bool(clipped)
+        status = (f"\n{rate / 1000:g} kHz · ", "dim"), health(self._live), (alert, "red")
         for display in self.query(Static).exclude("Footer *"):
-            display.update(
-                Text.assemble(self._controls.screen(), (status, "dim"), ("".join(alerts), "red"))
-            )
+            display.update(Text.assemble(self._controls.screen(), *status))
 
 
-def show(live: Any, controls: Controls, duration_s: float, stop: threading.Event) -> None:
+def show(live: Live, controls: Controls, duration_s: float, stop: threading.Event) -> None:
     """Take over the terminal until the user quits, the time is up or the stream fails."""
-    failure = ControlScreen(live, controls, duration_s, stop).run(mouse=False)
-    if failure:
-        raise failure
+    ControlScreen(live, controls, duration_s, stop).show()

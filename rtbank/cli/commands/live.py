@@ -140,12 +140,7 @@ def command(
             log_levels(source, meters[0], output_format, interval_s, duration_s)
             return
         with run_device.stop_requests() as stop:
-            screen = Analyser(source, meters[0], monitor, Path(bank).stem, duration_s, stop.is_set)
-            screen.run(mouse=False)
-        if screen.failure:
-            raise screen.failure
-        if screen.return_code:
-            raise typer.Exit(screen.return_code)
+            Analyser(source, meters[0], monitor, Path(bank).stem, duration_s, stop.is_set).show()
 
 
 def _choose_output(

@@ -151,11 +151,11 @@ def test_the_screen_stays_clean_through_dropouts_and_a_lost_server():
         pulse.running_server() as server,
         on_terminal("eq", "--live", "--yes", environment=server.environment) as terminal,
     ):
-        terminal.wait_for("device delay")
+        terminal.wait_for("latency")
         with pulse.sounding(noise(20 * RATE), server.environment):
             time.sleep(0.5)
             stall(terminal.child.pid, 2.5)  # longer than a device may stall
-            terminal.wait_for(r"[1-9]\d* dropouts? +reopened")
+            terminal.wait_for(r"dropouts [1-9]\d* · reopened")
         server.process.kill()
         assert terminal.finish() == 1
     assert not re.search("ALSA|Expression|Traceback", terminal.text)

@@ -31,7 +31,8 @@ class Viewer:
         source = FileSource(self._reader)
         source.start(self.meter)
         source.name = path.name
-        self.app = Analyser(source, self.meter, None, preset, clock=lambda: self._time_s)
+        self.app = Analyser(source, self.meter, None, preset)
+        self.app.clock = lambda: self._time_s
 
     async def __aenter__(self):
         self._running = self.app.run_test(size=(80, 24))
