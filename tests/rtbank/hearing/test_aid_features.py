@@ -177,7 +177,7 @@ def test_a_refit_to_the_same_changes_nothing_and_copies_go_on_alike(syllables):
         ({"max_output_db_spl": {1000: np.nan}}, "at 1000 Hz"),
         ({"linked": "yes"}, "linked is 'yes'"),
         ({"noise_reduction_db": -12}, "0 to 24"),
-        ({"sample_rate": 8000}, "keyword of refit"),
+        ({"sample_rate": 8000}, "no parameter"),
         ({"audiogram": "N4"}, "an Audiogram"),
         ({"audiogram": rtbank.Audiogram(right={1000: 60})}, "ears="),
     ],
