@@ -32,8 +32,14 @@ if TYPE_CHECKING:
     from rtbank.effects.band import BandEffect as BandEffect
     from rtbank.effects.gain import GainEffect as GainEffect
     from rtbank.engine.bank import Bank as Bank
+    from rtbank.engine.blocks import Delay as Delay
+    from rtbank.engine.blocks import Gain as Gain
+    from rtbank.engine.blocks import Limiter as Limiter
+    from rtbank.engine.blocks import Mix as Mix
     from rtbank.engine.chain import Chain as Chain
     from rtbank.engine.equalizer import Equalizer as Equalizer
+    from rtbank.engine.graph import Parallel as Parallel
+    from rtbank.engine.graph import Stack as Stack
     from rtbank.engine.parameters import Parameter as Parameter
     from rtbank.engine.processor import Processor as Processor
     from rtbank.engine.subbands import Subbands as Subbands
@@ -68,8 +74,14 @@ _LAZY = {
     "BandEffect": "effects.band",
     "GainEffect": "effects.gain",
     "Bank": "engine.bank",
+    "Delay": "engine.blocks",
+    "Gain": "engine.blocks",
+    "Limiter": "engine.blocks",
+    "Mix": "engine.blocks",
     "Chain": "engine.chain",
     "Equalizer": "engine.equalizer",
+    "Parallel": "engine.graph",
+    "Stack": "engine.graph",
     "Parameter": "engine.parameters",
     "Processor": "engine.processor",
     "Subbands": "engine.subbands",

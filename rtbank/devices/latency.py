@@ -8,6 +8,8 @@ import numpy as np
 from rtbank.devices.host import DeviceChoice
 from rtbank.devices.live import Live
 from rtbank.devices.routing import Route
+from rtbank.engine.blocks import Gain
+from rtbank.engine.chain import Series
 from rtbank.engine.loading import DEFAULT_SAMPLE_RATE
 from rtbank.engine.processor import Processor
 from rtbank_designs.support import checks
@@ -15,7 +17,6 @@ from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import DeviceError
 from rtbank_kernels.hearing.feedback import probe
 from rtbank_kernels.native.handover import Mailbox
-from rtbank_kernels.native.kernel import Kernel
 
 LEVEL_DBFS = -30.0
 LEVEL_RANGE_DBFS = (-90, 0)
@@ -63,7 +64,7 @@ class RoundTrip:
         return min(apart) <= _AGREEMENT_S * self.sample_rate
 
 
-class Probe(Processor):
+class Probe(Series):
     """Measures a round trip on the stream that `processor` is to run on.
 
     It must be that very stream, because each opening of a device may buffer differently. The probe
@@ -73,25 +74,10 @@ class Probe(Processor):
     def __init__(
         self, processor: Processor | None = None, sample_rate: int = DEFAULT_SAMPLE_RATE
     ) -> None:
-        if processor is None:
-            super().__init__(sample_rate, 1)
-        else:
-            super().__init__(processor.sample_rate, processor.channels, [processor])
-        self._ears = processor.output_ears if processor else ("either",)
+        processor = processor or Gain(-np.inf, sample_rate)
+        super().__init__(processor.sample_rate, processor.channels, [processor])
         self._tasks = Mailbox(probe.task(np.zeros(0), 0, self.channels))
-        inner = processor.stream_kernel() if processor else None
-        self._kernel = probe.build(inner, self.output_channels, self._tasks)
-
-    def stream_kernel(self) -> Kernel:
-        return self._kernel
-
-    @property
-    def output_channels(self) -> int:
-        return len(self._ears)
-
-    @property
-    def output_ears(self) -> tuple[str, ...]:
-        return self._ears
+        self._kernel = probe.build(processor.stream_kernel(), self.output_channels, self._tasks)
 
     def resume(self) -> None:
         """Let the processor run."""

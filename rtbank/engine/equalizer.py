@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from rtbank.engine.loading import DEFAULT_SAMPLE_RATE
 from rtbank.engine.parameters import Parameter, declare
-from rtbank.engine.processor import Processor
+from rtbank.engine.processor import GLIDE_S, Processor
 from rtbank_designs.gains import shaping
 from rtbank_designs.gains.curves import Curve
 from rtbank_designs.support.arrays import Complexes, Reals
@@ -27,8 +27,6 @@ CURVE = Parameter(
     high=60,
     live=True,
 )
-GLIDE_S = 0.02
-"""How long a change takes. It is a period of 50 Hz, so that bass does not thump."""
 
 
 class _Fit(NamedTuple):

@@ -5,6 +5,7 @@ import difflib
 import inspect
 import math
 import re
+import textwrap
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, Literal, Self, TypeVar
 
@@ -51,6 +52,8 @@ class Parameter:
     check: Callable[[str, Any], Any] | None = dataclasses.field(default=None, repr=False)
     """`check(name, value)` takes the place of the kind's own check."""
     value: Any = None
+    element_of: str = ""
+    """The parameter that this is one number of, such as a matrix. Only that one is saved."""
 
     def replace(self, **changes: Any) -> Self:
         """The same, with other values in some fields."""
@@ -101,6 +104,9 @@ class Parameter:
 FULL_SCALE = Parameter(
     "full_scale_db_spl", "The level of a signal with an RMS of 1.", unit="dB SPL", low=0, high=300
 )
+CEILING = Parameter(
+    "ceiling_dbfs", "The largest output sample.", -1.0, unit="dBFS", low=-60, high=0
+)
 
 
 def declare(*parameters: Parameter) -> dict[str, Parameter]:
@@ -111,7 +117,8 @@ def declare(*parameters: Parameter) -> dict[str, Parameter]:
 def unknown(name: object, known: Collection[str], noun: str = "parameter") -> ArgumentError:
     """The error for a name that is not among the `known`, with the nearest that is."""
     close = difflib.get_close_matches(str(name)[:100], known, n=1)
-    advice = f"Did you mean {close[0]!r}?" if close else f"There are: {', '.join(known) or 'none'}"
+    listed = textwrap.shorten(", ".join(known), 600, placeholder=" ...")
+    advice = f"Did you mean {close[0]!r}?" if close else f"There are: {listed or 'none'}"
     return ArgumentError(f"there is no {noun} {name!r:.100}. {advice}")
 
 

@@ -3,19 +3,21 @@
 import copy
 import importlib
 import io
+import os
 import pickle
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from types import ModuleType
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numba
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from rtbank.engine.cache import cache_folder
-from rtbank.engine.parameters import Parameter, unknown
+from rtbank.engine.parameters import Parameter
+from rtbank.engine.part import Part
 from rtbank_designs.base import Design
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals, Weights
@@ -28,6 +30,8 @@ from rtbank_kernels.native.locks import ControlLock
 MAX_CHANNELS = 1024
 FADE_S = 0.005
 """How long an audible change of settings takes."""
+GLIDE_S = 0.02
+"""The same for a gain or a curve. It is a period of 50 Hz, so that bass does not thump."""
 
 compiler.cache_root = cache_folder("kernels")
 
@@ -75,16 +79,16 @@ def band_gains_db(gains_db: ArrayLike, band_count: int) -> Reals:
     return gains
 
 
-class Processor(ABC):
+class Processor(Part, ABC):
     """Coefficients, state and a compiled kernel. Arrays, files and devices all run that kernel.
 
     One thread at a time may run a processor. Its settings and readings are for any thread.
     """
 
-    PARAMETERS: ClassVar[Mapping[str, Parameter]] = {}
-    """The declaration of every setting but the sample rate and the channels."""
     full_scale_db_spl: Any = None
     """The level of input with an RMS of 1, or one for each channel; None without a calibration."""
+    _routes: Sequence[tuple[range, range]] = ()
+    """The input and output channels of each part, if the parts run side by side."""
     _claim: "threading.Lock"
 
     def __init__(self, sample_rate: int, channels: int, stages: Sequence["Processor"] = ()) -> None:
@@ -95,9 +99,7 @@ class Processor(ABC):
         self.channels = checks.integer("channels", channels, 1, MAX_CHANNELS)
         self._invalid_samples = memory.state(1, np.int64)
         self._entry: Entry | None = None
-        self.parts = tuple(stages)
-        """The processors that this one runs, and claims, resets and copies with itself."""
-        self._inner = tuple(member for stage in stages for member in stage._members())
+        super().__init__(stages)
         self._make_locks()
 
     @abstractmethod
@@ -134,19 +136,6 @@ class Processor(ABC):
         return None
 
     @property
-    def parameters(self) -> dict[str, Parameter]:
-        """Every setting by name, with its present `value`."""
-        return {name: p.replace(value=self._value(name)) for name, p in self._declared.items()}
-
-    def set(self, name: str, value: Any) -> None:
-        """Change one of the `parameters` that are `live`, from any thread."""
-        if not isinstance(name, str) or name not in self._declared:
-            raise unknown(name, self._declared)
-        if not self._declared[name].live:
-            raise ArgumentError(f"{name} is fixed. Make a new {type(self).__name__} to change it")
-        self._change(name, self._declared[name].checked(value))
-
-    @property
     def invalid_samples(self) -> int:
         """Input samples taken as zero since the last reset: NaN, infinite, or past 1e12."""
         return int(self._invalid_samples[0])
@@ -181,6 +170,11 @@ class Processor(ABC):
             self.claim(claim)
             return copy.deepcopy(self)
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the settings as a set-up file, for `rtbank.load_setup` and `rtbank run`."""
+        # The file format knows every kind of processor, so it lies above them all.
+        importlib.import_module("rtbank.setups.saving").save_setup(self, path)
+
     def entry(self) -> Entry:
         """`stream_kernel`, ready for blocks of any length and content."""
         if self._entry is None:
@@ -208,7 +202,13 @@ class Processor(ABC):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         twin = memo[id(self)] = object.__new__(type(self))
-        state = _unchanged(self._members(), lambda: copy.deepcopy(self.__getstate__(), memo))
+        held = memo.setdefault(id(_unchanged), set())  # by the copy of a processor around this one
+        members = [member for member in self._members() if member not in held]
+        held.update(members)
+        try:
+            state = _unchanged(members, lambda: copy.deepcopy(self.__getstate__(), memo))
+        finally:
+            held.difference_update(members)
         twin.__setstate__(state)
         return twin
 
@@ -224,22 +224,10 @@ class Processor(ABC):
         vars(self).update(state)
         self._make_locks()
 
-    @property
-    def _declared(self) -> Mapping[str, Parameter]:
-        return self.PARAMETERS
-
-    def _value(self, name: str) -> Any:
-        """A parameter's value: unless this is overridden, the attribute of that name."""
-        return getattr(self, name)
-
-    def _change(self, name: str, value: Any) -> None:
-        """Give a live parameter a value that has been checked."""
-        raise ArgumentError(f"a {type(self).__name__} has no way to change {name}")
-
-    def _assume_full_scale(self, full_scale_db_spl: float) -> None:  # noqa: B027
+    def _assume_full_scale(self, full_scale_db_spl: float) -> None:
         """Take a chain's calibration in place of one that was only `Assumed`."""
 
-    def _raise_failure(self) -> None:  # noqa: B027
+    def _raise_failure(self) -> None:
         """For a processor whose kernel can fail. It is called from any thread."""
 
     def _take_claim(self, lock: "threading.Lock") -> None:
@@ -315,8 +303,10 @@ def _unchanged(processors: Sequence[Processor], action: Callable[[], _Result]) -
     """Run `action` while no other thread can change these processors' settings."""
     if not processors:
         return action()
-    with processors[0]._control:
-        return _unchanged(processors[1:], action)
+    # Four to a call, or the largest graph would pass Python's limit on recursion.
+    first, second, third, fourth = ([p._control for p in processors[:4]] * 4)[:4]
+    with first, second, third, fourth:
+        return _unchanged(processors[4:], action)
 
 
 class _StatePickler(pickle.Pickler):

@@ -1,15 +1,13 @@
 """What the aid and the loss simulation share: a compressor, volume and a limiter for each ear."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
 
-from rtbank.engine.equalizer import GLIDE_S
 from rtbank.engine.parameters import Assumed, declare
-from rtbank.engine.processor import Processor
+from rtbank.engine.processor import GLIDE_S, Processor
 from rtbank.engine.shaping import build_dynamic_eq
 from rtbank.hearing.audiogram import Audiogram, Thresholds
 from rtbank.hearing.gain_table import GainTable
@@ -21,7 +19,7 @@ from rtbank_designs.support.errors import ArgumentError
 from rtbank_kernels.dynamics import dynamic_eq, ears, limiter
 from rtbank_kernels.hearing import compressor, noise
 from rtbank_kernels.native import memory
-from rtbank_kernels.native.handover import Mailbox
+from rtbank_kernels.native.controls import Controls
 from rtbank_kernels.native.kernel import Kernel
 
 Ears = Literal["left", "right", "both"]
@@ -29,7 +27,6 @@ Ears = Literal["left", "right", "both"]
 SAMPLE_RATES = (8_000, 192_000)
 NO_GAIN = GainTable({65: {1000: 0}})
 
-_STEPS_16_BIT = 32_768
 _SPEECH_RANGE_DB_SPL = (50, 80)
 
 
@@ -102,14 +99,11 @@ class EarProcessor(Processor):
         self._dynamic_eq = build_dynamic_eq(
             self._bands, *channels, self._rule(fit), fit.fittings, note=fit
         )
-        # A 16-bit value, so that rounding to 16 bits or more cannot lift a peak past the ceiling.
-        steps = min(math.floor(10 ** (self.ceiling_dbfs / 20) * _STEPS_16_BIT), _STEPS_16_BIT - 1)
-        limiters = [
-            limiter.build(steps / _STEPS_16_BIT, rate, self._limited_samples) for _ in self.ears
-        ]
-        self._mix = Mailbox(ears.Mix(1.0, 0.0), round(GLIDE_S * rate), note=(0.0, False))
+        ceiling = limiter.storable(self.ceiling_dbfs)
+        last = limiter.build(ceiling, rate, self._limited_samples, len(self.ears))
+        self._controls = Controls([VOLUME.default, BYPASS.default], round(GLIDE_S * rate))
         self._kernel, self._snapshot = ears.build(
-            self._dynamic_eq.kernel, limiters, self.channels, self._mix, self._state.readings
+            self._dynamic_eq.kernel, last, channels, self._controls, self._state.readings
         )
 
     @abstractmethod
@@ -183,42 +177,35 @@ class EarProcessor(Processor):
     @property
     def volume_db(self) -> float:
         """See `set_volume_db`."""
-        return float(self._mix.note[0])
+        return float(self._words["volume_db"][0])
 
     @property
     def bypass(self) -> bool:
         """See `set_bypass`."""
-        return bool(self._mix.note[1])
+        return bool(self._words["bypass"][0])
 
     def set_volume_db(self, volume_db: float) -> None:
         """Glide to a gain of -200 to 120 dB between the bands and the limiter, from any thread."""
-        with self._control:
-            self._post(VOLUME.checked(volume_db), self.bypass)
+        self.set("volume_db", volume_db)
 
     def set_bypass(self, bypass: bool) -> None:
         """Glide to or from the plain input, from any thread. Volume and limiter still apply."""
-        with self._control:
-            self._post(self.volume_db, BYPASS.checked(bypass))
+        self.set("bypass", bypass)
+
+    @property
+    def _words(self) -> dict[str, Reals]:
+        return dict(zip(ears.CONTROLS, self._controls.words[:, None], strict=True))
 
     def _value(self, name: str) -> Any:
         return self._given_ears if name == "ears" else super()._value(name)
 
     def _change(self, name: str, value: Any) -> None:
-        setters = {"volume_db": self.set_volume_db, "bypass": self.set_bypass}
-        if name in setters:
-            setters[name](value)
-        else:
-            self.refit(**{name: value})
+        self.refit(**{name: value})
 
     def _assume_full_scale(self, full_scale_db_spl: float) -> None:
         with self._control:
             self._full_scale_db_spl = Assumed(FULL_SCALE.checked(full_scale_db_spl))
             self._refit(self._fitted)
-
-    def _post(self, volume_db: float, bypass: bool) -> None:
-        volume = 10 ** (volume_db / 20)
-        mix = ears.Mix(0.0, volume) if bypass else ears.Mix(volume, 0.0)
-        self._mix.post(mix, note=(volume_db, bypass))
 
     def _readings(self, kind: int) -> Reals:
         with self._control:

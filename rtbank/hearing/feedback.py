@@ -13,7 +13,6 @@ from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import ArgumentError
 from rtbank_kernels.hearing.feedback import guard, loop, paths, shifter, spectra
 from rtbank_kernels.native.handover import Mailbox
-from rtbank_kernels.native.kernel import Kernel
 
 SHIFT_HZ = 10.0
 """Every frequency comes out this much higher, which is how feedback is told from a tone."""
@@ -73,9 +72,6 @@ class FeedbackCanceller(Series):
         turn = 2 * math.pi * SHIFT_HZ / self.sample_rate
         shift = shifter.build(quadrature_poles(self.sample_rate), turn, self.channels)
         self._kernel = loop.build(processor.stream_kernel(), shift, self._loops)
-
-    def stream_kernel(self) -> Kernel:
-        return self._kernel
 
     @property
     def round_trip_samples(self) -> int:

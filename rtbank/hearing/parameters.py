@@ -6,9 +6,7 @@ from rtbank.engine import parameters
 from rtbank.engine.parameters import Assumed, Parameter, declare
 
 FULL_SCALE = parameters.FULL_SCALE.replace(default=Assumed(120.0))
-CEILING = Parameter(
-    "ceiling_dbfs", "The largest output sample.", -1.0, unit="dBFS", low=-60, high=0
-)
+CEILING = parameters.CEILING
 EARS = Parameter(
     "ears",
     "The ears that one channel feeds. By default, those that the audiogram or the table names.",

@@ -10,16 +10,16 @@ from contextlib import contextmanager
 import numpy as np
 
 from rtbank.engine.bank import Bank
+from rtbank.engine.blocks import Gain, Limiter
 from rtbank.engine.chain import Chain
-from rtbank.engine.equalizer import GLIDE_S
-from rtbank.engine.processor import FADE_S
+from rtbank.engine.graph import Parallel
+from rtbank.engine.processor import GLIDE_S
 from rtbank.hearing import staging
 from rtbank.hearing.aid import HearingAid
 from rtbank.hearing.aid_chain import AidChain
 from rtbank.metering.meter import Meter
 from rtbank.metering.traces import Traces
 from rtbank.sources.source import Source
-from rtbank.studio.fader import Fader
 from rtbank.studio.settings import EARS, START_VOLUME_DB, Points, StudioSettings, points_of
 from rtbank_designs.base import Design
 from rtbank_designs.gains.speech import SPECTRUM_DB
@@ -35,7 +35,6 @@ RISE_DB_PER_S = 30.0
 _LEVEL_RANGE_DBFS = (-80.0, 60.0)  # a file that is all but silent is not raised any further
 _FADE_IN_DB = 24.0
 _SMALL_STEP_DB = 10.0
-_NO_CEILING_DBFS = 200.0
 
 
 class Patch:
@@ -51,7 +50,9 @@ class Patch:
         self.traces = Traces(design.band_count)
         self._monitor = Bank(design, "float32", channels=channels)
         self._monitor.solo([])
-        self._input = Fader(self._monitor, _NO_CEILING_DBFS)
+        self._whole, self._solo = Gain(0, rate, channels), Gain(0, rate, channels)
+        # Only one of these is heard, so the whole sound need not wait for the bank.
+        choice = Parallel(self._whole, Chain(self._monitor, self._solo), align=False)
         fitting, scale = (
             (settings.audiogram, settings.prescription),
             (self._scale_db_spl, CEILING_DBFS),
@@ -60,8 +61,9 @@ class Patch:
             *fitting, rate, *scale, channels=channels, ears="both", **settings.features
         )
         self.hearing = AidChain(aid, simulate_loss=True)
-        self._output = Fader(self.hearing.processor, CEILING_DBFS)
-        self._chain = Chain(self._input, self._output)
+        self._volume = Gain(-math.inf, rate, len(EARS))
+        limiter = Limiter(CEILING_DBFS, rate, len(EARS))
+        self._chain = Chain(choice, self.hearing.processor, self._volume, limiter)
         self._volume_db = -math.inf
         self.turned_down_db = 0.0
         """How far the aid's output is lowered to keep it safe."""
@@ -130,7 +132,9 @@ class Patch:
         solo = settings.solo if settings.view == "analyser" else None
         self._monitor.solo([] if solo is None else [solo])
         has_gain = settings.view == "aid" and not source.is_live
-        self._input.set_gain_db(settings.input_gain_db * has_gain, bypass=solo is None)
+        heard, muted = (self._whole, self._solo) if solo is None else (self._solo, self._whole)
+        muted.set("gain_db", -math.inf)
+        heard.set("gain_db", settings.input_gain_db * has_gain)
 
     def _excess_gain_db(self, settings: StudioSettings) -> float:
         aid, loss = self.hearing.aid, self.hearing.last
@@ -157,11 +161,11 @@ class Patch:
     def _fade_out(self) -> None:
         self._set_volume_db(-math.inf)
         for _ in range(2):  # a glide that is under way ends first
-            self.source.advance(FADE_S)
+            self.source.advance(GLIDE_S)
 
     def _set_volume_db(self, volume_db: float) -> None:
         self._volume_db = volume_db
-        self._output.set_gain_db(volume_db - START_VOLUME_DB)
+        self._volume.set("gain_db", volume_db - START_VOLUME_DB)
 
 
 def _assumed_full_scale_db_spl(source: Source) -> float:

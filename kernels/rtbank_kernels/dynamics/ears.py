@@ -1,76 +1,61 @@
 """The chain for the ears: band gains, bypass and volume, and last of all the limiter."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rtbank_kernels.native import memory
-from rtbank_kernels.native.compiler import inline
-from rtbank_kernels.native.handover import (
-    Mailbox,
-    Snapshot,
-    advance_fade,
-    current,
-    fade_share,
-    fading,
-    previous,
-    publish,
-    receive,
-)
-from rtbank_kernels.native.kernel import MAX_FRAMES, Kernel, Pointer, Samples, call, pointer_to
+from rtbank_kernels.native.controls import Controls, factor, take
+from rtbank_kernels.native.handover import Snapshot, advance_fade, fade_share, fading, publish
+from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, call, pointer_to
 from rtbank_kernels.native.memory import Array
 
+CONTROLS = "volume_db", "bypass"
 
-class Mix(NamedTuple):
-    """What the limiter is fed: factors for the equaliser's output and for its input."""
-
-    processed: float
-    bypassed: float
+_VOLUME_DB, _BYPASS = range(2)
+_WET, _DRY, _OLD_WET, _OLD_DRY = range(4)
 
 
 class _Arguments(NamedTuple):
     dynamic_eq: Kernel
-    limiters: list[Kernel]
+    limiter: Kernel
     input_channels: int
-    mix: Mailbox[Mix]
+    ears: int
+    controls: Any
+    factors: Array
     readings: Array
     snapshot: Snapshot
-    mixed: Array
-
-
-@inline
-def _mix(mix: Mix, wet: float, dry: float) -> float:
-    return mix.processed * wet + mix.bypassed * dry
 
 
 def _run_ears(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int) -> int:
-    dynamic_eq, limiters, input_channels, mix, readings, snapshot, mixed = at[0]
+    dynamic_eq, limiter, input_channels, ears, controls, factors, readings, snapshot = at[0]
     call(dynamic_eq, source, sink, frames)
     publish(snapshot, readings)
-    receive(mix)
-    new, old, ears = current(mix), previous(mix), len(limiters)
+    if take(controls):
+        volume, bypass = factor(controls.values[_VOLUME_DB]), controls.values[_BYPASS] != 0
+        factors[_OLD_WET], factors[_OLD_DRY] = factors[_WET], factors[_DRY]
+        factors[_WET], factors[_DRY] = (0.0, volume) if bypass else (volume, 0.0)
+    wet_factor, dry_factor, is_fading = factors[_WET], factors[_DRY], fading(controls)
     for ear in range(ears):
-        dry, wet = pointer_to(source, min(ear, input_channels - 1)), pointer_to(sink, ear)
+        inputs, outputs = pointer_to(source, min(ear, input_channels - 1)), pointer_to(sink, ear)
         for frame in range(frames):
-            mixed[frame] = _mix(new, wet[frame * ears], dry[frame * input_channels])
-        if fading(mix):
-            for frame in range(frames):
-                faded = _mix(old, wet[frame * ears], dry[frame * input_channels])
-                share = fade_share(mix, frame)
-                mixed[frame] = share * mixed[frame] + (1 - share) * faded
-        call(limiters[ear], mixed, mixed, frames)
-        for frame in range(frames):
-            wet[frame * ears] = mixed[frame]
-    advance_fade(mix, frames)
-    return frames
+            wet, dry = outputs[frame * ears], inputs[frame * input_channels]
+            mixed = wet_factor * wet + dry_factor * dry
+            if is_fading:
+                share = fade_share(controls, frame)
+                faded = factors[_OLD_WET] * wet + factors[_OLD_DRY] * dry
+                mixed = share * mixed + (1 - share) * faded
+            outputs[frame * ears] = mixed
+    advance_fade(controls, frames)
+    return call(limiter, sink, sink, frames)
 
 
 def build(
     dynamic_eq: Kernel,
-    limiters: list[Kernel],
-    input_channels: int,
-    mix: Mailbox[Mix],
+    limiter: Kernel,
+    channels: tuple[int, int],
+    controls: Controls,
     readings: Array,
 ) -> tuple[Kernel, Snapshot]:
-    """The kernel, with an output for each limiter, and where it publishes the rule's `readings`."""
-    snapshot, mixed = Snapshot(readings), memory.scratch(MAX_FRAMES)
-    arguments = _Arguments(dynamic_eq, limiters, input_channels, mix, readings, snapshot, mixed)
+    """The kernel for these inputs and ears, and where it publishes the rule's `readings`."""
+    snapshot, factors = Snapshot(readings), memory.scratch(4)
+    arguments = _Arguments(dynamic_eq, limiter, *channels, controls, factors, readings, snapshot)
     return Kernel(_run_ears, arguments), snapshot

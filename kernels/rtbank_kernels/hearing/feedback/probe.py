@@ -22,7 +22,7 @@ class Task(NamedTuple):
 
 
 class _Arguments(NamedTuple):
-    processors: list[Kernel]
+    processor: Kernel
     outputs: int
     tasks: Mailbox[Task]
 
@@ -34,17 +34,17 @@ def task(signal: Array, frames: int, channels: int, *, passing: bool = False) ->
     return Task(passing, memory.constant(signal), frames, recording, position)
 
 
-def build(processor: Kernel | None, outputs: int, tasks: Mailbox[Task]) -> Kernel:
+def build(processor: Kernel, outputs: int, tasks: Mailbox[Task]) -> Kernel:
     """The kernel. The signal goes to all `outputs`."""
-    return Kernel(_probe, _Arguments([processor] if processor else [], outputs, tasks))
+    return Kernel(_probe, _Arguments(processor, outputs, tasks))
 
 
 def _probe(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int) -> int:
-    processors, outputs, tasks = at[0]
+    processor, outputs, tasks = at[0]
     receive(tasks)
     passing, signal, wanted, recording, position = current(tasks)
-    if passing and len(processors):
-        return call(processors[0], source, sink, frames)
+    if passing:
+        return call(processor, source, sink, frames)
     start = position[0]
     if start < wanted:
         push(recording, source, frames)
