@@ -14,6 +14,8 @@ class _Scale(NamedTuple):
     source: Processor
     gain_db: float = 0.0
     """Since the source. Turning down for headroom leaves the sound on another scale."""
+    is_ahead: bool = False
+    """Whether the source is still to come."""
 
 
 _Scales = list[_Scale | None]
@@ -23,7 +25,7 @@ def share(graph: Processor) -> None:
     """Give the nearest calibration upstream, or else the first, to each part that has none."""
     if any(first := _first(graph)):
         conflicts: list[str] = []
-        _follow(graph, first, conflicts)
+        _follow(graph, [s and s._replace(is_ahead=True) for s in first], conflicts)
         for conflict in conflicts:
             warnings.warn(conflict, stacklevel=3)
 
@@ -56,19 +58,23 @@ def _follow(part: Processor, scales: _Scales, conflicts: list[str]) -> _Scales:
         return scales
     own = _first(part)
     before, given = _mean(scales), _mean(own)
-    if before and not given:
-        part._assume_full_scale(before.db_spl)
-    elif before and given and before.source is not part:
-        explained = [before.db_spl, before.db_spl - before.gain_db]
-        if not np.isclose(given.db_spl, explained, rtol=0, atol=0.01).any():
-            conflicts.append(
-                f"the {type(before.source).__name__} takes full scale as {before.db_spl:g} dB SPL, "
-                f"and the {type(part).__name__} after it as {given.db_spl:g}. Give both the same "
-                "full_scale_db_spl"
-            )
     gain_db = sum(part._value(name) for name in ("volume_db", "gain_db") if name in part.PARAMETERS)
+    if before and not given:
+        assumed = _Scale(part.full_scale_db_spl or 0.0, part, gain_db)
+        if not (before.is_ahead and _explains(assumed, before)):
+            part._assume_full_scale(before.db_spl)
+    elif before and given and before.source is not part and not _explains(before, given):
+        conflicts.append(
+            f"the {type(before.source).__name__} takes full scale as {before.db_spl:g} dB SPL, and "
+            f"the {type(part).__name__} after it as {given.db_spl:g}. Give both the same "
+            "full_scale_db_spl"
+        )
     leaving = [s and s._replace(gain_db=s.gain_db + gain_db) for s in (own if given else scales)]
     return _resized(leaving, part.output_channels)
+
+
+def _explains(earlier: _Scale, later: _Scale) -> bool:
+    return any(abs(earlier.db_spl - db - later.db_spl) <= 0.01 for db in (0, earlier.gain_db))
 
 
 def _mean(scales: _Scales) -> _Scale | None:

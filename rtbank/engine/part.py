@@ -2,19 +2,17 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from rtbank.engine.parameters import Parameter, unknown
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import ArgumentError
 
-if TYPE_CHECKING:
-    from rtbank.engine.processor import Processor
-
 MAX_PARTS = 1024
 MAX_DEPTH = 32
 
+_Inner = TypeVar("_Inner", bound="Part[Any]")
 _NAME = re.compile(r"\w[\w-]{0,63}")  # nothing that means something in a path, OSC or a shell
 
 
@@ -22,7 +20,7 @@ class _NoSuchPartError(ArgumentError, KeyError):
     __str__ = Exception.__str__  # a KeyError would put the message in quotes
 
 
-class Part:
+class Part(Generic[_Inner]):
     """The side of a `Processor` that people and programs control."""
 
     PARAMETERS: ClassVar[Mapping[str, Parameter]] = {}
@@ -32,7 +30,7 @@ class Part:
     _default_name: str | None = None
     __iter__ = None  # or Python would try `self[0]`
 
-    def __init__(self, parts: Sequence["Processor"]) -> None:
+    def __init__(self, parts: Sequence[_Inner]) -> None:
         self.parts = tuple(parts)
         """The processors that this one runs, and claims, resets and copies with itself."""
         self._depth: int = max((part._depth + 1 for part in parts), default=0)
@@ -42,7 +40,7 @@ class Part:
                 f"this {type(self).__name__} would hold {count} parts, {self._depth} deep. The "
                 f"limits are {MAX_PARTS} parts and {MAX_DEPTH} deep"
             )
-        self._inner: tuple[Processor, ...] = tuple(m for p in parts for m in (p, *p._inner))
+        self._inner: tuple[_Inner, ...] = tuple(m for p in parts for m in (p, *p._inner))
         if len(set(self._inner)) < count:
             raise ArgumentError(
                 f"a processor is in this {type(self).__name__} twice; use its copy() the "
@@ -63,7 +61,7 @@ class Part:
         self.given_name = name
 
     @property
-    def named_parts(self) -> dict[str, "Processor"]:
+    def named_parts(self) -> dict[str, _Inner]:
         """Every part by its name, at any depth, in the order in which they were written."""
         taken: set[str] = set()
         for name in filter(None, (part.given_name for part in self._inner)):
@@ -80,7 +78,7 @@ class Part:
             named[name] = part
         return named
 
-    def __getitem__(self, name: str) -> "Processor":
+    def __getitem__(self, name: str) -> _Inner:
         """The part of this name, at any depth."""
         named = self.named_parts
         if not isinstance(name, str) or name not in named:
@@ -145,11 +143,12 @@ class Part:
         """Give a live parameter a value that has been checked."""
         raise ArgumentError(f"a {type(self).__name__} has no way to change {name}")
 
-    def _prefixed(self) -> list[tuple[str, "Part"]]:
+    def _prefixed(self) -> list[tuple[str, "Part[Any]"]]:
         return [("", self), *((f"{name}.", part) for name, part in self.named_parts.items())]
 
-    def _owner(self, name: str) -> tuple["Part", str]:
+    def _owner(self, name: str) -> tuple["Part[Any]", str]:
         """The part that has this parameter, and its name there. "outer.inner.name" also works."""
+        owner: Part[Any]
         owner, rest = self, name if isinstance(name, str) else ""
         while rest not in owner._declared:
             first, _, rest = rest.partition(".")
@@ -160,5 +159,5 @@ class Part:
         return owner, rest
 
 
-def _class_name(part: Part) -> str:
+def _class_name(part: Part[Any]) -> str:
     return re.sub(r"(?<=[a-z\d])(?=[A-Z])", "_", type(part).__name__).strip("_").lower()

@@ -79,7 +79,7 @@ def band_gains_db(gains_db: ArrayLike, band_count: int) -> Reals:
     return gains
 
 
-class Processor(Part, ABC):
+class Processor(Part["Processor"], ABC):
     """Coefficients, state and a compiled kernel. Arrays, files and devices all run that kernel.
 
     One thread at a time may run a processor. Its settings and readings are for any thread.

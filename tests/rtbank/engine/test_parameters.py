@@ -93,7 +93,7 @@ aid.set("knee_db", aid.parameters["knee_db"].value + 1)
 assert aid._fitted.settings.knee_db == 4
 from rtbank.cli import main
 main(["aid", "--help"])
-main(["aid", "--knee", "10dB"])
+main(["aid", "--knee", "10dB", "--live"])
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "A soft knee." in done.stdout
