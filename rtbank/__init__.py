@@ -57,6 +57,8 @@ if TYPE_CHECKING:
     from rtbank.metering.meter import Meter as Meter
     from rtbank.metering.microphone import Microphone as Microphone
     from rtbank.plots.design import design_figure as design_figure
+    from rtbank.setups.loading import load_setup as load_setup
+    from rtbank.setups.osc import OscServer as OscServer
 
 __version__ = "0.3.0"
 
@@ -99,6 +101,8 @@ _LAZY = {
     "Meter": "metering.meter",
     "Microphone": "metering.microphone",
     "design_figure": "plots.design",
+    "load_setup": "setups.loading",
+    "OscServer": "setups.osc",
 }
 
 if not TYPE_CHECKING:  # type checkers go by the imports above

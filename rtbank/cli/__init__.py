@@ -27,6 +27,7 @@ COMMANDS: dict[str, str] = {
     "latency": "Measure a device's round trip with a quiet chirp.",
     "eq": "Equalise a file or a device.",
     "aid": "Hear a fitted hearing aid, on a file or a device.",
+    "run": "Run a saved set-up on a file or a device.",
     "presets": "List the built-in banks.",
     "design": "Design a bank and save it.",
     "show": "Measure and plot a bank.",

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Option
@@ -22,6 +23,12 @@ if TYPE_CHECKING:
     from rtbank.devices.live import Live
     from rtbank.engine.processor import Processor
 
+AID_FADE_IN_S = 2.0
+
+CancelFeedback = Annotated[
+    bool, Option("--cancel-feedback", help="Live: measure the round trip, then cancel feedback.")
+]
+
 _REPORT_PERIOD_S = 0.5
 _FEEDBACK = "Through loudspeakers, the microphone would feed back and howl."
 
@@ -31,22 +38,18 @@ def _one_or_two(text: str) -> int:
 
 
 @dataclass
-class Playback:
+class Sound:
     """Where the sound comes from and goes to. `declared.options` makes the fields options."""
 
     source: Annotated[
         str | None, Argument(metavar="[IN]", help="An audio file, or - for standard input.")
     ] = None
     destination: Annotated[str | None, Argument(metavar="[OUT]", help="The file to write.")] = None
-    plot: options.Plot = None
     subtype: options.Subtype = None
     force: options.Force = False
     live: Annotated[bool, Option("--live", help="Run from a microphone to headphones.")] = False
     device: options.Device = None
     output_device: options.OutputDevice = None
-    channels: Annotated[
-        int, typed.parsed(_one_or_two, "--channels", metavar="N", help="Live: 1 or 2 inputs.")
-    ] = 1
     block_size: options.BlockSize = run_device.DEFAULT_BLOCK_SIZE
     latency: options.Latency = run_device.DEFAULT_LATENCY
     duration_s: options.Duration = None
@@ -55,15 +58,11 @@ class Playback:
     def __post_init__(self) -> None:
         if self.live and self.source is not None:
             raise BadParameter("--live takes no files")
-        if self.destination is None and (self.source is not None or not (self.live or self.plot)):
-            raise BadParameter("give IN and OUT, or --live, or --plot")
         self.devices = run_device.device_choice(self.device, self.output_device)
 
     def check_outputs(self, *other_inputs: str | None) -> None:
         """Refuse, before the work, what could not be written or would replace an input."""
         inputs = [name for name in (self.source, *other_inputs) if name]
-        if self.plot:
-            plots.check_path(self.plot, force=self.force, inputs=inputs)
         if self.destination is not None:
             choose_format(self.destination, self.subtype)
             check_output(self.destination, force=self.force, inputs=inputs)
@@ -82,22 +81,6 @@ class Playback:
             )
         for warning in written.warnings:
             terminal.warn(warning)
-
-    def sample_rate(self, output_channels: int) -> int:
-        """The rate to make a processor for the device at."""
-        run_device.check_duration(self.duration_s)
-        return run_device.device_sample_rate(self.devices, self.channels, output_channels)
-
-    def check_ears(self, processor: "Processor") -> None:
-        """Refuse a processor for two ears on a mono output, and say how to choose one."""
-        routes = host.routes(self.devices, processor.channels, 1)
-        is_mono = all(route.sink and route.sink.output_channels == 1 for route in routes)
-        if is_mono and processor.output_channels > 1:
-            one_input = "--channels 1 and " * (processor.channels > 1)
-            raise DeviceError(
-                f"{routes[0]} has one output channel, and two ears need two. Choose an ear with "
-                f"{one_input}--ears left or --ears right, or another device with --output-device"
-            )
 
     def play(
         self,
@@ -129,6 +112,57 @@ class Playback:
                 else:
                     terminal.warn(f"{tuned.failure}. Going on; a howl will start a new measurement")
                 return _attend(live, FeedbackControls(controls, tuned), self.duration_s)
+
+
+@dataclass
+class Playback(Sound):
+    """The same for `eq` and `aid`, which can also draw what they make, and save it."""
+
+    channels: Annotated[
+        int, typed.parsed(_one_or_two, "--channels", metavar="N", help="Live: 1 or 2 inputs.")
+    ] = 1
+    plot: options.Plot = None
+    save_setup: Annotated[
+        Path | None,
+        Option("--save-setup", metavar="FILE", help="Keep the settings for `rtbank run`."),
+    ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        has_work = self.live or self.plot or self.save_setup
+        if self.destination is None and (self.source is not None or not has_work):
+            raise BadParameter("give IN and OUT, or --live, or --plot, or --save-setup")
+
+    def check_outputs(self, *other_inputs: str | None) -> None:
+        inputs = [name for name in (self.source, *other_inputs) if name]
+        if self.plot:
+            plots.check_path(self.plot, force=self.force, inputs=inputs)
+        super().check_outputs(*other_inputs)
+        if self.save_setup:
+            if self.save_setup.suffix.lower() != ".toml":  # so it is none of the other outputs
+                raise BadParameter("--save-setup needs a name that ends in .toml")
+            check_output(self.save_setup, force=self.force, inputs=inputs)
+
+    def save(self, processor: "Processor") -> None:
+        """Write the set-up, if that was asked for."""
+        if self.save_setup:
+            processor.save(self.save_setup)
+
+    def sample_rate(self, output_channels: int) -> int:
+        """The rate to make a processor for the device at."""
+        run_device.check_duration(self.duration_s)
+        return run_device.device_sample_rate(self.devices, self.channels, output_channels)
+
+    def check_ears(self, processor: "Processor") -> None:
+        """Refuse a processor for two ears on a mono output, and say how to choose one."""
+        routes = host.routes(self.devices, processor.channels, 1)
+        is_mono = all(route.sink and route.sink.output_channels == 1 for route in routes)
+        if is_mono and processor.output_channels > 1:
+            one_input = "--channels 1 and " * (processor.channels > 1)
+            raise DeviceError(
+                f"{routes[0]} has one output channel, and two ears need two. Choose an ear with "
+                f"{one_input}--ears left or --ears right, or another device with --output-device"
+            )
 
 
 def ask_for_headphones() -> None:

@@ -76,6 +76,11 @@ class GainTable:
         return GainTable(self._ears[ear]) if ear in self._ears else None
 
     @property
+    def curves(self) -> Mapping[float, Curve]:
+        """The gains at each input level, as the constructor takes them."""
+        return dict(self._curves)
+
+    @property
     def _curves(self) -> dict[float, Curve]:
         curves, *others = self._ears.values()
         if others and others != [curves]:

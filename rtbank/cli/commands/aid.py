@@ -20,7 +20,6 @@ from rtbank_designs.support.errors import FileError
 if TYPE_CHECKING:
     from rtbank.hearing.aid_chain import AidChain
 
-_FADE_IN_S = 2.0
 _INPUT_LEVEL = Parameter(
     "input_level_db_spl", "The file's mean level; 65 by default.", unit="dB SPL", low=0, high=140
 )
@@ -41,10 +40,7 @@ def command(
     simulate_loss: Annotated[
         bool, Option("--simulate-loss", help="Hear the result through the listener's loss.")
     ] = False,
-    cancel_feedback: Annotated[
-        bool,
-        Option("--cancel-feedback", help="Live: measure the round trip, then cancel feedback."),
-    ] = False,
+    cancel_feedback: playback.CancelFeedback = False,
     **settings: Any,
 ) -> None:
     """Hear what a hearing aid fitted to an audiogram does, on a file or with --live.
@@ -106,6 +102,7 @@ def command(
         sound.check_ears(chain.processor)
     else:
         chain = make(DEFAULT_SAMPLE_RATE, 1, staging.LIVE_FULL_SCALE_DB_SPL)
+    sound.save(chain.processor)
     if sound.plot:
         from rtbank.plots.hearing import fitting_figure
 
@@ -116,7 +113,7 @@ def command(
         if not sound.yes:
             playback.ask_for_headphones()
         controls = AidControls(chain, title + ", through the loss" * simulate_loss)
-        sound.play(chain.processor, controls, _FADE_IN_S, cancel_feedback)
+        sound.play(chain.processor, controls, playback.AID_FADE_IN_S, cancel_feedback)
 
 
 def _for_file(

@@ -51,6 +51,7 @@ def command(sound: playback.Playback, gains: Gains = None) -> None:
         make(sound.sample_rate(sound.channels), sound.channels)
     else:
         make(DEFAULT_SAMPLE_RATE, 1)
+    sound.save(made[0])
     if sound.plot:
         from rtbank.plots.hearing import equalizer_figure
 
