@@ -193,4 +193,5 @@ def _attend(live: "Live", controls: Controls, duration_s: float | None) -> None:
             show(live, controls, run_device.check_duration(duration_s), stop)
         return
     for elapsed_s in run_device.ticks(live, _REPORT_PERIOD_S, duration_s):
-        print(f"{elapsed_s:.1f} s  {controls.report()}", flush=True)
+        if report := controls.report():
+            print(f"{elapsed_s:.1f} s  {report}", flush=True)

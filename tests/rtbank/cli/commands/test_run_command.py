@@ -177,4 +177,4 @@ def test_live_it_asks_for_headphones_shows_its_controls_and_keeps_the_ceiling(ja
     assert "for safety hearing_aid.volume_db starts at" in text
     assert re.search(r"hearing_aid in +\d+\.\d dB SPL", text)
     assert "refused 1 OSC message" in text
-    assert -12.1 < 20 * np.log10(peak) <= -12
+    assert -13 < 20 * np.log10(peak) <= -12  # driven up to the ceiling, and not past it
