@@ -120,6 +120,19 @@ class Mailbox(packing.Native, Generic[_Settings]):
     def reset(self) -> None:
         packing.reset([self._slots.fade, *(post.packed.value for post in self._posts.values())])
 
+    def links(self) -> list[packing.Link]:
+        """As they would be if the latest settings were the only ones."""
+        addresses, latest = self._slots.addresses, self._latest_post().packed
+        return [
+            packing.Link(addresses, role, None if role == _OFFERED else latest)
+            for role in range(len(addresses))
+        ]
+
+    @property
+    def packed(self) -> packing.Packed:
+        """The settings posted last, as the kernel reads them."""
+        return self._latest_post().packed
+
     def _latest_post(self) -> _Post:
         post = None
         while post is None:  # only if another thread posts between the two look-ups
@@ -161,6 +174,12 @@ def receive(mailbox: Any) -> bool:
     mailbox.addresses[_CURRENT] = exchange(mailbox.addresses, _OFFERED, 0)
     mailbox.fade[_FADE_LEFT] = mailbox.fade_frames * started
     return True
+
+
+@inline
+def offer(mailbox: Any, address: int) -> None:
+    """From the audio thread, where no Python posts: offer the `Packed` settings at `address`."""
+    mailbox.addresses[_OFFERED] = address
 
 
 @inline

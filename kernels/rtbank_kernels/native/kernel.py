@@ -65,9 +65,15 @@ class Kernel(packing.Native):
 
     @functools.cached_property
     def _addresses(self) -> tuple[int, int]:
+        known = packing.Address.of
+        return known(*self._compiled()), known(self._packed, self._packed.address)
+
+    def _compiled(self) -> tuple[Any, int]:
+        """The compiled code, and its address."""
         pointed_at = self._packed.numba_type, from_dtype(self.source), from_dtype(self.sink)
         signature = types.int64(*map(types.CPointer, pointed_at), types.int64)
-        return compiled(self.function, signature).address, self._packed.address
+        code = compiled(self.function, signature)
+        return code, code.address
 
     def reset(self) -> None:
         packing.reset(self.arguments)

@@ -3,7 +3,7 @@
 import functools
 import struct
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from llvmlite import ir
@@ -11,7 +11,28 @@ from numba import from_dtype, types
 from numba.core.typeconv import Conversion
 from numba.extending import lower_cast, models, register_model
 
-from rtbank_kernels.native.memory import State
+from rtbank_kernels.native.memory import Array, State
+
+
+class Address(int):
+    """An address that remembers its `target`: a `Packed`, or compiled code."""
+
+    target: Any
+
+    @classmethod
+    def of(cls, target: Any, address: int) -> Self:
+        known = cls(address)
+        known.target = target
+        return known
+
+
+class Link(NamedTuple):
+    """A word that holds an address. With all of them known, memory can be moved elsewhere."""
+
+    words: Array
+    place: int
+    target: Any
+    """An array, a `Packed` or compiled code; or None, for an address of 0."""
 
 
 class Native(ABC):
@@ -24,6 +45,10 @@ class Native(ABC):
     @abstractmethod
     def reset(self) -> None:
         """Clear all state that this object holds."""
+
+    def links(self) -> list[Link]:
+        """The addresses that this object writes into arrays of its own."""
+        return []
 
 
 class Fixed(int):
@@ -78,28 +103,40 @@ class Packed:
 
     def __init__(self, value: Any) -> None:
         self.value = value
-        self._alive: list[Any] = []
+        self._natives: list[Native] = []
+        self._tables: list[tuple[Array, list[Address]]] = []
+        self._targets: list[tuple[int, Any]] = []
         words: list[int] = []
         self.numba_type = self._append(value, words)
-        self._words = np.array(words, np.int64)
-        self.address: int = self._words.ctypes.data
+        self.words = np.array(words, np.int64)
+        self.address: int = self.words.ctypes.data
+
+    def links(self) -> list[Link]:
+        """Every address that it holds, but not those inside other `Packed` values."""
+        links = [Link(self.words, place, target) for place, target in self._targets]
+        for table, addresses in self._tables:
+            links += [Link(table, place, known.target) for place, known in enumerate(addresses)]
+        return links + [link for native in self._natives for link in native.links()]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Packed, (self.value,)
 
     def _append(self, value: Any, words: list[int]) -> Any:
         if isinstance(value, Native):
+            self._natives.append(value)
             return self._append(value.lowered(), words)
         if isinstance(value, list):
-            table = np.array([item.lowered() for item in value], np.int64).reshape(-1, 2)
-            self._alive.append(table)
+            addresses = [address for item in value for address in item.lowered()]
+            table = np.array(addresses, np.int64).reshape(-1, 2)
+            self._tables.append((table, addresses))
             return self._append(table, words)
         if isinstance(value, np.ndarray):
             if not value.flags.c_contiguous:
                 raise TypeError("kernel arrays must be C-contiguous")
             # numba's array record. It has no owner, so nothing counts references to it.
-            words += [0, 0, value.size, value.itemsize, value.ctypes.data]
-            words += [*value.shape, *value.strides]
+            words += [0, 0, value.size, value.itemsize]
+            self._targets.append((len(words), value))
+            words += [value.ctypes.data, *value.shape, *value.strides]
             return _array_type(value.dtype, value.ndim)
         if isinstance(value, tuple):
             members = [self._append(member, words) for member in value]
@@ -107,6 +144,8 @@ class Packed:
         if isinstance(value, float | np.floating):
             words += struct.unpack("q", struct.pack("d", value))
             return types.float64
+        if isinstance(value, Address):
+            self._targets.append((len(words), value.target))
         words.append(int(value))
         return _FixedType(int(value)) if isinstance(value, Fixed) else types.int64
 
