@@ -38,9 +38,11 @@ if TYPE_CHECKING:
     from rtbank.engine.blocks import Mix as Mix
     from rtbank.engine.chain import Chain as Chain
     from rtbank.engine.equalizer import Equalizer as Equalizer
+    from rtbank.engine.equalizer_files import load_equalizer as load_equalizer
     from rtbank.engine.graph import Parallel as Parallel
     from rtbank.engine.graph import Stack as Stack
     from rtbank.engine.parameters import Parameter as Parameter
+    from rtbank.engine.parametric import ParametricEqualizer as ParametricEqualizer
     from rtbank.engine.processor import Processor as Processor
     from rtbank.engine.subbands import Subbands as Subbands
     from rtbank.hearing.aid import HearingAid as HearingAid
@@ -82,9 +84,11 @@ _LAZY = {
     "Mix": "engine.blocks",
     "Chain": "engine.chain",
     "Equalizer": "engine.equalizer",
+    "load_equalizer": "engine.equalizer_files",
     "Parallel": "engine.graph",
     "Stack": "engine.graph",
     "Parameter": "engine.parameters",
+    "ParametricEqualizer": "engine.parametric",
     "Processor": "engine.processor",
     "Subbands": "engine.subbands",
     "HearingAid": "hearing.aid",

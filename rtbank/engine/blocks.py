@@ -217,9 +217,6 @@ class Mix(Processor):
     def _words(self) -> dict[str, Reals]:
         return dict(zip(self._factors, self._controls.words[:, None], strict=False))
 
-    def _value(self, name: str) -> Any:
-        return self.matrix if name == "matrix" else float(self._words[name][0])
-
     def _change(self, name: str, value: Any) -> None:
         if value.shape != self._shape:
             raise ArgumentError(f"matrix has shape {value.shape}; it must stay {self._shape}")

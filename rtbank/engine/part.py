@@ -91,7 +91,13 @@ class Part(Generic[_Inner]):
     @property
     def own_parameters(self) -> dict[str, Parameter]:
         """`parameters`, without those of the parts."""
-        return {name: p.replace(value=self._value(name)) for name, p in self._declared.items()}
+        words = self._words
+        return {
+            name: p.replace(
+                value=words[name].item() if p.element_of and name in words else self._value(name)
+            )
+            for name, p in self._declared.items()
+        }
 
     @property
     def parameters(self) -> dict[str, Parameter]:

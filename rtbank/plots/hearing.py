@@ -1,11 +1,10 @@
-"""An aid's audiogram and gains, and an equaliser's curve: each target beside its result."""
+"""An aid's audiogram and gains: each target beside its result."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rtbank import plots
-from rtbank.engine.equalizer import Equalizer
 from rtbank.hearing.aid import HearingAid
 from rtbank.hearing.audiogram import Audiogram, Thresholds
 from rtbank.hearing.ears import of_ear
@@ -92,22 +91,6 @@ def _draw_speech(row: list["Axes"], aid: HearingAid, ears: tuple[str, ...]) -> N
     lines = {str(line.get_label()): line for axes in row for line in axes.lines}
     named = [line for label, line in lines.items() if not label.startswith("_")]
     row[0].figure.legend(handles=named, loc="outside lower center", ncols=4, fontsize="small")
-
-
-def equalizer_figure(equalizer: Equalizer) -> "Figure":
-    """The curve asked for and the response achieved."""
-    figure = plots.new_figure(9, 4.8)
-    axes = figure.subplots()
-    freqs_hz = np.geomspace(20, min(20_000, equalizer.sample_rate / 2), 1000)
-    asked_db = equalizer.gains_db.at(freqs_hz)
-    axes.plot(freqs_hz, asked_db, color="silver", linewidth=4, label="asked for")
-    axes.plot(freqs_hz, 20 * np.log10(np.abs(equalizer.response(freqs_hz))), label="achieved")
-    plots.frequency_axis(axes)
-    axes.set(title="Equaliser", ylabel="Gain (dB)", xlim=(freqs_hz[0], freqs_hz[-1]))
-    axes.set_ylim(float(asked_db.min()) - 5, float(asked_db.max()) + 5)
-    axes.grid(alpha=0.3)
-    axes.legend()
-    return figure
 
 
 def _draw_audiogram(axes: "Axes", audiogram: Audiogram) -> None:

@@ -32,12 +32,18 @@ _HEADING_GAPS = (
 )
 
 
+class NoTableError(ArgumentError):
+    """The text has no rows of numbers."""
+
+
 class Table(NamedTuple):
     """Frequencies, the cells of each column of decibels by its heading, and what was skipped."""
 
     freqs_hz: list[float]
     columns: dict[str, list[Cell]]
     warnings: list[str]
+    width: int
+    """The number of columns of any kind."""
 
     def curve(self, column: str | None, range_db: tuple[float, float]) -> Curve:
         """The column whose heading is or begins with `column`. None takes the only curve."""
@@ -79,7 +85,7 @@ def read(text: str) -> Table:
             raise ArgumentError(f"it has more than {MAX_OTHER_CELLS:,} cells of text")
     warnings = _passed_over(others, points, lines) if points else []
     if len(points) < 2:
-        raise ArgumentError("it has no lines of Hz and dB alone, or only one")
+        raise NoTableError("it has no lines of Hz and dB alone, or only one")
     above = [line.lower() for line in lines[: points[0][0].line - 1]]
     widest = max(points, key=len)
     for row in points + others:
@@ -90,7 +96,7 @@ def read(text: str) -> Table:
         name: [row[index] if index < len(row) else Cell("", row[0].line) for row in points]
         for index, name in _decibel_columns(above, widest, points).items()
     }
-    return Table(_freqs_hz(points, "\n".join(above)), columns, warnings)
+    return Table(_freqs_hz(points, "\n".join(above)), columns, warnings, len(widest))
 
 
 def _cells(line: str, number: int) -> list[Cell]:

@@ -44,6 +44,14 @@ def build(branches: list[Branch], input_channels: int, output_channels: int) -> 
 
 @inline
 def _copy(source: Samples, apart: int, sink: Samples, step: int, width: int, frames: int) -> None:
+    if width == 1 and (apart, step) == (2, 1):  # constant strides make vector code
+        for frame in range(frames):
+            sink[frame] = source[2 * frame]
+        return
+    if width == 1 and (apart, step) == (1, 2):
+        for frame in range(frames):
+            sink[2 * frame] = source[frame]
+        return
     for channel in range(width):
         for frame in range(frames):
             sink[frame * step + channel] = source[frame * apart + channel]

@@ -7,7 +7,8 @@ import pytest
 import soundfile
 
 import rtbank
-from rtbank.plots.hearing import equalizer_figure
+from rtbank.plots.equalizer import equalizer_figure
+from rtbank.view.eq_controls import EqualizerControls
 from tests.support.commands import run, succeed
 from tests.support.files import names_in, write
 from tests.support.hearing import fitted_tone, over_log_hz
@@ -80,3 +81,56 @@ def test_the_plot_shows_the_curve_and_the_response():
 def test_a_mistake_is_named_and_writes_nothing(arguments, words):
     assert words in run("eq", *arguments.split()).error
     assert names_in(".") == ["in.wav"]
+
+
+def preset(name, *bells):
+    lines = [f"Filter: ON PK Fc {freq_hz} Hz Gain {gain_db} dB Q 9" for freq_hz, gain_db in bells]
+    Path(name).write_text("\n".join(["Preamp: -1 dB", *lines]))
+    return "--preset", name
+
+
+def heard_db(*options):
+    succeed("eq", "in.wav", "out.wav", "--force", *options)
+    y = soundfile.read("out.wav")[0]
+    heard = [fitted_tone(y[4410:, n], freq_hz, RATE) for n, freq_hz in enumerate(TONES_HZ)]
+    return level_db(heard, axis=1) + 23.01
+
+
+def test_a_preset_is_given_once_or_once_a_channel_and_a_curve_adds_to_it():
+    once = preset("all.txt", (250, 5), (4000, -8))
+    assert heard_db(*once) == pytest.approx([4, -1, -1, -9], abs=0.05)
+    assert heard_db(*once, "-g", "1k=2") == pytest.approx([6, 1, 1, -7], abs=0.05)
+    each = [word for n, f in enumerate(TONES_HZ) for word in preset(f"{n}.txt", (f, n))]
+    Path("3.txt").write_text("Channel: R\nGraphicEQ: 20 -7")
+    assert heard_db(*each) == pytest.approx([-1, 0, 1, -7], abs=0.05)
+    assert "2 times, and the sound has 4" in run("eq", "in.wav", "two.wav", *each[:4]).error
+    assert not Path("two.wav").exists()
+
+
+def test_the_plot_of_a_preset_has_each_channel_and_each_filter():
+    Path("eq.txt").write_text("Preamp: -3 dB\nChannel: R\nFilter: ON PK Fc 333 Hz Gain 9 dB Q 99")
+    left, right = equalizer_figure(rtbank.load_equalizer("eq.txt")).axes
+    peaks_db = [line.get_ydata().max() for line in (*left.lines, *right.lines)]
+    assert peaks_db == pytest.approx([-3, 9, 6])
+
+
+def test_the_live_faders_move_filters_and_report_only_changes():
+    equalizer = rtbank.ParametricEqualizer(
+        [("notch", 50), *30 * [("peak", 12_345, -40, 0.123)]], -3
+    )
+    controls = EqualizerControls(rtbank.Stack(equalizer, rtbank.Equalizer({100: 1})))
+    keys = {key.keys.split(",")[0]: key.action for key in controls.keys()}  # noqa: SIM118
+    assert "ch 2  100=1" in controls.report()
+    for key in "right", "up":  # a notch has no gain
+        keys[key]()
+    assert controls.report() == ""
+    for key in "right", "up":
+        keys[key]()
+    assert "peak 12345 Hz -39 dB" in controls.report()
+    lines = controls.screen().plain.splitlines()
+    assert len(lines) <= 21
+    assert max(map(len, lines)) <= 80
+    keys["b"]()
+    assert equalizer.response([50, 12_345]) == pytest.approx(1)
+    keys["b"]()
+    assert (equalizer.preamp_db, equalizer.filters[1].gain_db) == (-3, -39)
