@@ -98,6 +98,11 @@ def _graph():
     return Chain(Mix([[1], [0.5], [-1]]), rtbank.Stack(left, Mix([[0.25, 0.5]])))
 
 
+def _parametric():
+    filters = [("peak", 1000, -6, 1.4), ("low_shelf", 105, 5.5, 0.7), ("high_pass", 20)]
+    return changed(rtbank.ParametricEqualizer(filters, -5, channels=2), filter_1_q=3)
+
+
 def _rounded():
     return rtbank.Bank(rtbank.load("masking-octave").quantize(20))
 
@@ -107,6 +112,7 @@ KINDS = {
     "rounded-design": _rounded,
     "subbands": lambda: changed(rtbank.Subbands("cosine-16"), gains_db=np.arange(16.0) - 8),
     "equalizer": lambda: rtbank.Equalizer({31.5: 3, 1000: -6.25}, 44_100, channels=2),
+    "parametric": _parametric,
     "meter": _meter,
     "aid": _aid,
     "aid-with-table": _table_aid,
