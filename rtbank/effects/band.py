@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from rtbank.effects.base import Effect
+from rtbank.effects.base import OPTIONS, Effect
 from rtbank.engine.bank import ANALYTIC, Bank
 from rtbank.engine.loading import DesignLike, load
 from rtbank.engine.parameters import declare
@@ -33,7 +33,8 @@ class BandEffect(Effect):
     dtype
         "float64" or "float32": the precision of the bank and of `bands`.
     state
-        What the function keeps between calls, as it starts: an array, or a tuple or dict of them.
+        What the function keeps between calls, as it starts: an array, a tuple of arrays, or a dict
+        of arrays and numbers.
     params
         Numbers and arrays by name, which the function reads as `params.name`.
     sample_rate
@@ -44,9 +45,16 @@ class BandEffect(Effect):
         Give the function complex bands, and sum their real parts.
     check_bounds
         False is faster, but lets an index out of range corrupt memory.
+    seed
+        Of the function's random numbers. By default it follows from any NumPy generator that the
+        function uses, or is 0.
+    pool_bytes
+        Room for the function's temporary arrays. By default 2 MB, and more with a large state.
     """
 
-    PARAMETERS = declare(DESIGN.replace(default="masking-octave"), DTYPE, ANALYTIC)
+    PARAMETERS = declare(
+        DESIGN.replace(default="masking-octave"), DTYPE, ANALYTIC, *OPTIONS.values()
+    )
     _signals = ("bands",)
     _shapes = "bands is (frames, channels, bands)"
 
@@ -62,15 +70,27 @@ class BandEffect(Effect):
         channels: int = 1,
         analytic: bool = False,
         check_bounds: bool = True,
+        seed: int | None = None,
+        pool_bytes: int | None = None,
     ) -> None:
         self.design, self.dtype = load(design, sample_rate), check_dtype(dtype)
-        super().__init__(self.design.sample_rate, channels)
         self.analytic = bool(analytic)
-        bind = functools.partial(self._bind, function, state, params, check_bounds)
+        super().__init__(
+            self.design.sample_rate,
+            channels,
+            design=self.design,
+            dtype=self.dtype,
+            analytic=self.analytic,
+            check_bounds=check_bounds,
+            seed=seed,
+            pool_bytes=pool_bytes,
+        )
         self.band_rate = float(self.sample_rate)
         """Frames of `bands` in a second."""
         if isinstance(self.design, SubbandDesign):
             self.band_rate /= self.design.period
+        bind = functools.partial(self._bind, function, state, params, self.band_rate)
+        if isinstance(self.design, SubbandDesign):
             self._kernel = self._synthesised(self.design, bind, analytic)
         elif isinstance(self.design, BankDesign):
             self._kernel = self._summed(self.design, bind, analytic)

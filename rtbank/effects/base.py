@@ -1,5 +1,6 @@
 """What both kinds of effect share: the user's function, its state, its parameters, its failure."""
 
+import copy
 import inspect
 from collections.abc import Callable, Mapping
 from types import FunctionType, MappingProxyType
@@ -8,14 +9,25 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rtbank.effects import messages, values
-from rtbank.engine.parameters import Parameter
+from rtbank.engine.parameters import Parameter, checked_all, declare
 from rtbank.engine.processor import Processor
 from rtbank_designs.support import checks
+from rtbank_kernels.effects.cache import Reach
 from rtbank_kernels.effects.faults import CompileError
-from rtbank_kernels.effects.function import UserFunction
+from rtbank_kernels.effects.function import Options, UserFunction, named_arrays, seed_of
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.kernel import Kernel
 from rtbank_kernels.native.memory import Array
+
+_LEAST_POOL_BYTES = 2**21
+_POOL_ARRAYS = 8
+_INFINITE_S = 0.05
+
+OPTIONS = declare(
+    Parameter("check_bounds", "Whether an index out of range is caught.", True, "flag"),
+    Parameter("seed", "Of the function's random numbers.", None, "integer", low=0, high=2**32 - 1),
+    Parameter("pool_bytes", "Room for temporary arrays.", None, "integer", low=0, high=2**32),
+)
 
 
 class Effect(Processor):
@@ -27,21 +39,38 @@ class Effect(Processor):
     """A sentence on their shapes, for messages."""
     _kernel: Kernel
 
-    def __init__(self, sample_rate: int, channels: int) -> None:
+    def __init__(self, sample_rate: int, channels: int, **arguments: Any) -> None:
+        """`arguments` are the values of all `PARAMETERS`."""
         super().__init__(sample_rate, channels)
+        arguments["check_bounds"] = bool(arguments["check_bounds"])
+        self._arguments = checked_all(self.PARAMETERS, arguments)
         self._invalid_values = memory.state(1, np.int64)
         self._warned = memory.state(1, np.int64)
 
     @property
+    def function(self) -> Any:
+        """The Python function."""
+        return self._function.python_function
+
+    @property
+    def arguments(self) -> Mapping[str, Any]:
+        """The fixed parameters as they were given, even those whose names `params` have too."""
+        return MappingProxyType(self._arguments)
+
+    @property
     def state(self) -> Any:
         """A read-only copy of the function's state, from any thread; None if it has none."""
-        state = self._function.read_state()
-        return None if isinstance(state, tuple) and not state else state
+        return _or_none(self._function.read_state())
+
+    @property
+    def first_state(self) -> Any:
+        """A read-only copy of the state that `reset` restores."""
+        return _or_none(self._function.first_state)
 
     @property
     def params(self) -> Mapping[str, Any]:
         """A read-only copy of the parameters that were set last."""
-        return MappingProxyType(values.checked_params(self._function.params.latest)._asdict())
+        return MappingProxyType(values.checked_params(self._function.params)._asdict())
 
     @property
     def invalid_values(self) -> int:
@@ -54,8 +83,7 @@ class Effect(Processor):
         Each keeps the type and shape that it was made with, so nothing is compiled.
         """
         with self._control:
-            mailbox = self._function.params
-            mailbox.post(values.changed_params(mailbox.latest, changes))
+            self._function.post(values.changed_params(self._function.params, changes))
 
     def stream_kernel(self) -> Kernel:
         return self._kernel
@@ -64,8 +92,14 @@ class Effect(Processor):
     def _declared(self) -> Mapping[str, Parameter]:
         return {**self.PARAMETERS, **self._own_parameters}
 
+    @property
+    def _native_words(self) -> Mapping[str, Array]:
+        return self._function.words
+
     def _value(self, name: str) -> Any:
-        return self.params[name] if name in self._own_parameters else super()._value(name)
+        if name not in self._own_parameters:
+            return self._arguments[name]
+        return copy.copy(getattr(self._function.params, name))
 
     def _change(self, name: str, value: Any) -> None:
         self.set_params(**{name: value})
@@ -75,15 +109,28 @@ class Effect(Processor):
         function: Callable[..., Any],
         state: Any,
         params: Mapping[str, Any] | None,
-        check_bounds: bool,
+        rows_per_s: float,
         *signals: Array,
     ) -> UserFunction:
         """Compile `function` to work on the first rows of `signals`."""
-        function = self._plain(function)
+        function, given = self._plain(function), self._arguments
+        generators = [*values.generators((state, params)), *Reach(function).generators]
+        if given["seed"] is None and generators:
+            given["seed"] = seed_of(generators)
         state, fields = values.checked_state(state), values.checked_params(params)
         self._own_parameters = values.declared(fields, function.__name__)
+        self._pool_bytes = given["pool_bytes"]
+        if self._pool_bytes is None:
+            sizes = [np.asarray(a).nbytes for _, a in named_arrays((signals, state, fields))]
+            self._pool_bytes = _LEAST_POOL_BYTES + _POOL_ARRAYS * max(sizes)
+        options = Options(
+            given["check_bounds"],
+            self._pool_bytes,
+            given["seed"] or 0,
+            round(_INFINITE_S * rows_per_s),
+        )
         try:
-            self._function = UserFunction(function, signals, state, fields, bool(check_bounds))
+            self._function = UserFunction(function, signals, state, fields, options)
         except CompileError as error:
             raise messages.refusal(
                 function.__name__, error, self._shapes, state=state, params=fields
@@ -108,11 +155,15 @@ class Effect(Processor):
 
     def _raise_failure(self) -> None:
         if failure := self._function.failure:
-            raise messages.breakdown(self._function.source.__name__, failure)
+            raise messages.breakdown(self.function.__name__, failure, self._pool_bytes)
         if self._invalid_values[0] and not self._warned[0]:
             self._warned[0] = 1
             messages.warn(
-                self._function.source,
+                self.function,
                 f"wrote NaN, infinite or huge values to {self._signals[-1]}. They are kept out of "
                 "the sound, and counted in invalid_values",
             )
+
+
+def _or_none(state: Any) -> Any:
+    return None if isinstance(state, tuple) and not state else state

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rtbank.effects.base import Effect
+from rtbank.effects.base import OPTIONS, Effect
 from rtbank.engine.loading import DEFAULT_SAMPLE_RATE
 from rtbank.engine.parameters import FULL_SCALE, declare
 from rtbank.engine.shaping import build_dynamic_eq
@@ -31,7 +31,8 @@ class GainEffect(Effect):
     sample_rate
         In Hz, from 8 to 192 kHz.
     state
-        What the function keeps between calls, as it starts: an array, or a tuple or dict of them.
+        What the function keeps between calls, as it starts: an array, a tuple of arrays, or a dict
+        of arrays and numbers.
     params
         Numbers and arrays by name, which the function reads as `params.name`.
     channels
@@ -40,9 +41,14 @@ class GainEffect(Effect):
         The level of a signal whose RMS is 1. With it `levels_db` is in dB SPL, and not in dBFS.
     check_bounds
         False is faster, but lets an index out of range corrupt memory.
+    seed
+        Of the function's random numbers. By default it follows from any NumPy generator that the
+        function uses, or is 0.
+    pool_bytes
+        Room for the function's temporary arrays. By default 2 MB, and more with a large state.
     """
 
-    PARAMETERS = declare(FULL_SCALE)
+    PARAMETERS = declare(FULL_SCALE, *OPTIONS.values())
     _signals = ("levels_db", "gains_db")
     _shapes = "levels_db and gains_db are (channels, bands)"
 
@@ -56,14 +62,23 @@ class GainEffect(Effect):
         channels: int = 1,
         full_scale_db_spl: float | None = None,
         check_bounds: bool = True,
+        seed: int | None = None,
+        pool_bytes: int | None = None,
     ) -> None:
         self.centers_hz = self.centers_hz_at(sample_rate)
         """The centre of each band."""
-        super().__init__(sample_rate, channels)
+        super().__init__(
+            sample_rate,
+            channels,
+            full_scale_db_spl=full_scale_db_spl,
+            check_bounds=check_bounds,
+            seed=seed,
+            pool_bytes=pool_bytes,
+        )
         self.hop_s = self.hop_s_at(sample_rate)
         """The time from one call of the function to the next."""
         self.full_scale_db_spl = FULL_SCALE.checked(full_scale_db_spl)
-        bind = functools.partial(self._bind, function, state, params, check_bounds)
+        bind = functools.partial(self._bind, function, state, params, self.channels / self.hop_s)
         shape = self.channels, self.band_count
         rule = gains.build_rule(bind, shape, self.full_scale_db_spl or 0.0, self._invalid_values)
         bands = compression.detectors(self.sample_rate)

@@ -8,7 +8,6 @@ from typing import Any
 
 from rtbank.effects.values import choices
 from rtbank_designs.support.errors import EffectError
-from rtbank_kernels.effects import symbols
 from rtbank_kernels.effects.faults import CompileError, Failure, Place, RefusalError
 
 _COLOURS = re.compile(r"\x1b\[[\d;]*m")
@@ -16,17 +15,17 @@ _ARRAY = re.compile(r"array\((\w+), (\d)d, \w\)", re.IGNORECASE)
 _LITERAL = re.compile(r"Literal\[(\w+)\]\(.*?\)")
 _CALL = r"No implementation of function .*?(?:function|ufunc|class) '?([\w.]+).*?>>> \w*\((.*?)\)\n"
 
-_IN_PLACE = (
-    "Work in place (a *= b, np.abs(a, out=b)) or in a loop, and keep working arrays in state"
-)
-
 # The first pattern that is found in numba's words chooses ours.
 _EXPLANATIONS = {
     r">>> \w*[gs]etitem\(none|(?:unpack|of type|getiter.*) \(?none": (
         "the effect has no state. Make it with state=np.zeros(...)"
     ),
     r">>> \w*getitem\((Params|State)\(.*(?:str\]|unicode)": (
-        "{lower} has attributes, not keys. Write {lower}.name"
+        "a key of {lower} must be written out, as in {lower}['name'] or {lower}.name"
+    ),
+    r"Cannot unify (.*?) and (.*?) for '(\w+)": (
+        "{2} is {0} in one place and {1} in another. Give it the same dimensions and kind of "
+        "number from the start, as with np.zeros(shape), or use two names"
     ),
     # The last is how numba fails on `array *= 2`.
     r"Cannot modify readonly|>>> \w*setitem\((?:readonly|Params)|has no attribute 'args'": (
@@ -35,8 +34,7 @@ _EXPLANATIONS = {
     r">>> \w*setitem\((?:Uni)?Tuple": (
         "a tuple's members cannot be replaced. Change an array's elements, as in state[0][:] = 0"
     ),
-    r"reflected list": "numba cannot read a list from outside. Make it an array or a tuple",
-    r"yield in a closure": "numba has no generator expressions. Use a loop",
+    r"yield in a closure": "numba has no generator expressions. Put [ ] around it, or use a loop",
     r"STORE_GLOBAL|STORE_DEREF": "outer variables are read-only. Keep what changes in state",
     r"IMPORT_NAME": "import it outside the function",
     r"Untyped global name '(\w+)'": (
@@ -79,9 +77,21 @@ def warn(function: FunctionType, what: str) -> None:
     warnings.warn_explicit(text, RuntimeWarning, code.co_filename, code.co_firstlineno)
 
 
-def breakdown(name: str, failure: Failure) -> EffectError:
+def breakdown(name: str, failure: Failure, pool_bytes: int) -> EffectError:
     """For a function that failed as it ran."""
-    what = ": ".join(filter(None, [failure.kind, failure.message]))
+    message = failure.message
+    if failure.kind == "MemoryError":
+        more = max(8 * pool_bytes, 2**21)
+        message = (
+            f"its temporary arrays need more than their pool of {pool_bytes:,} bytes. Make them "
+            f"smaller, or make the effect with more, such as pool_bytes={more:_}"
+        )
+    elif failure.kind == "FloatingPointError":
+        message += (
+            ". The usual cause is a logarithm of silence, or a division by it. Add a small "
+            "number first, as in np.log10(power + 1e-20)"
+        )
+    what = ": ".join(filter(None, [failure.kind, message]))
     return EffectError(
         f"{name} failed with {what}{_traceback([failure.place])}\n"
         "The effect is silent until reset()"
@@ -90,12 +100,13 @@ def breakdown(name: str, failure: Failure) -> EffectError:
 
 def _reason(cause: Exception, shapes: str, records: dict[str, Any]) -> str:
     text = _COLOURS.sub("", str(cause))
-    if isinstance(cause, RefusalError):
-        reason = _first_sentence(text)
-        return f"{reason}. {_IN_PLACE}. {shapes}" if reason == symbols.ALLOCATES else reason
     if found := re.search(r"Unknown attribute '(\w+)' of type (Params|State)", text):
         attribute, owner = found[1], found[2].lower()
         return f"{owner} has no {attribute!r}. {choices(attribute, records[owner]._fields)}"
+    if isinstance(cause, RefusalError):
+        return _first_sentence(text)
+    if found := re.search(r"RefusalError: (.*)", text):  # from inside one of our stand-ins
+        return found[1]
     for pattern, explanation in _EXPLANATIONS.items():
         if found := re.search(pattern, text, re.DOTALL if pattern == _CALL else 0):
             parts = [_plain(part or "") for part in found.groups()]

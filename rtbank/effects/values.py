@@ -5,7 +5,8 @@ import functools
 import keyword
 from collections import namedtuple
 from collections.abc import Iterable, Mapping
-from numbers import Integral, Real
+from numbers import Integral, Number, Real
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from rtbank.engine.parameters import Kind, Parameter
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError
+from rtbank_kernels.effects.cache import GENERATORS
 from rtbank_kernels.native.memory import Array
 
 _DTYPE_CODES = "?bBhHiIlLqQfdFD"
@@ -22,13 +24,31 @@ def checked_state(state: Any, name: str = "state") -> Any:
     """A copy, as arrays within tuples. A mapping becomes a named tuple, and None an empty one."""
     if state is None and name == "state":
         return ()
-    if hasattr(state, "_asdict") or isinstance(state, Mapping):
+    if isinstance(_as_mapping(state), Mapping):
         members = _fields(name, state)
-        return _record("State", {k: checked_state(v, f"{name}.{k}") for k, v in members.items()})
+        return _record("State", {k: _member(v, f"{name}.{k}") for k, v in members.items()})
     if isinstance(state, tuple | list) and any(isinstance(m, np.ndarray | tuple) for m in state):
         return tuple(checked_state(m, f"{name}[{index}]") for index, m in enumerate(state))
-    allowed = "an array, or a tuple or dict of arrays. For one number, use np.zeros(1)"
+    allowed = "an array, or a tuple or dict of them. A number needs a name, as in {'count': 0}"
     return _array(name, state, allowed)
+
+
+def _member(value: Any, name: str) -> Any:
+    """A member of a dict of state. A number becomes an array of no dimensions."""
+    if isinstance(value, GENERATORS):
+        value = 0  # the effect's own generator takes its place
+    if isinstance(value, Number | np.bool_) or (isinstance(value, np.ndarray) and not value.ndim):
+        return _array(name, [value], "a number or an array").reshape(())
+    return checked_state(value, name)
+
+
+def generators(value: Any) -> list[Any]:
+    """NumPy's generators of random numbers among a state or params, as they were given."""
+    value = _as_mapping(value)
+    if isinstance(value, dict | tuple):
+        members = value.values() if isinstance(value, dict) else value
+        return [generator for member in members for generator in generators(member)]
+    return [value] * isinstance(value, GENERATORS)
 
 
 def checked_params(params: Any) -> Any:
@@ -70,8 +90,14 @@ def choices(name: str, known: Iterable[str]) -> str:
     return f"The effect was made with {', '.join(known) or 'none'}"
 
 
+def _as_mapping(value: Any) -> Any:
+    if isinstance(value, SimpleNamespace):
+        return vars(value)
+    return value._asdict() if hasattr(value, "_asdict") else value
+
+
 def _fields(name: str, value: Any) -> Mapping[str, Any]:
-    fields = value._asdict() if hasattr(value, "_asdict") else value
+    fields = _as_mapping(value)
     if not isinstance(fields, Mapping):
         raise checks.refuse(name, value, "a dict, such as {'gain': 0.5}")
     for key in fields:
@@ -83,6 +109,8 @@ def _fields(name: str, value: Any) -> Mapping[str, Any]:
 
 
 def _parameter(name: str, value: Any) -> Any:
+    if isinstance(value, GENERATORS):
+        return 0
     if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
         value = value.item()
     if isinstance(value, Integral):
@@ -121,6 +149,8 @@ def _array(name: str, value: Any, allowed: str) -> Array:
         raise checks.refuse(name, value, allowed) from None
     if array.ndim == 0 or array.dtype.kind not in "biufc":
         raise checks.refuse(name, value, allowed)
+    if array.dtype == np.float16:  # as a network's weights are often saved
+        array = array.astype(np.float32)
     if array.dtype.char not in _DTYPE_CODES:
         raise ArgumentError(f"{name} has dtype {array.dtype}, which numba lacks. Use float64")
     return np.array(array, array.dtype.newbyteorder("="), order="C")

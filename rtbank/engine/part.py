@@ -117,7 +117,7 @@ class Part(Generic[_Inner]):
         return {
             prefix + name: word
             for prefix, part in self._prefixed()
-            for name, word in part._words.items()
+            for name, word in part._native_words.items()
         }
 
     def set(self, name: str, value: Any) -> None:
@@ -140,6 +140,11 @@ class Part(Generic[_Inner]):
     def _words(self) -> Mapping[str, Reals]:
         """Slices of `Controls.words`, by parameter. These need no `_change`."""
         return {}
+
+    @property
+    def _native_words(self) -> Mapping[str, Reals]:
+        """`_words`, and any that Python sets through `_change` instead."""
+        return self._words
 
     def _value(self, name: str) -> Any:
         """A parameter's value: unless this is overridden, the attribute of that name."""

@@ -70,16 +70,9 @@ def _table(processor: Processor, channels: int | None, folder: Folder) -> Table:
 
 
 def _value(processor: Processor, name: str) -> Any:
-    if isinstance(processor, Effect) and name not in processor.PARAMETERS:
-        function = processor._function
-        first = {
-            "function": function.source,
-            "state": None if processor.state is None else function._initial_state,
-        }
-        return (
-            first
-            | {"params": processor.params or None, "check_bounds": function._program._check_bounds}
-        )[name]
+    if isinstance(processor, Effect):
+        own = {"function": processor.function, "params": processor.params or None}
+        return {**own, "state": processor.first_state, **processor.arguments}[name]
     return processor._value(name)
 
 

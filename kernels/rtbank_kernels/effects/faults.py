@@ -2,6 +2,7 @@
 
 import ctypes
 import pickle
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +16,15 @@ MAX_VALUES = 12
 FIRST_SITE = 2
 """The status code of a function's first `Site`. Numba's own codes are all lower."""
 
+SPOILT = 1
+"""The code for a state that has stopped being a number. The first value is the array's index."""
+
+ENDLESS = "this loop did not end. Check its condition"
+
 CODE, EXCEPTION, VALUES = range(3)
 """The words of a failure's record. The code is written last, and is 0 while all is well."""
+
+_CONSTANT = str, int, float
 
 
 class Place(NamedTuple):
@@ -56,21 +64,15 @@ class Failure(NamedTuple):
     message: str
 
 
-class Sites(list[Site]):
-    """The instructions of one function and its helpers, in the order of their status codes."""
-
-    def __init__(self) -> None:
-        self.values = np.zeros(MAX_VALUES)
-        """Where a failing instruction leaves its operands, for the caller to take at once."""
-
-    def failure(self, record: Array) -> Failure:
-        """Read a failure's record."""
-        site = self[record[CODE] - FIRST_SITE]
-        kind, arguments, _ = _Pickled.from_address(int(record[EXCEPTION])).load()
-        values = [f"{value:.12g}" for value in record[VALUES:].view(np.float64)]
-        told = () if site.replaces_message else map(str, arguments)
-        parts = filter(None, [*told, site.template.format(*values)])
-        return Failure(site.place, (kind or RuntimeError).__name__, ": ".join(parts))
+def failure(sites: Sequence[Site], record: Array) -> Failure:
+    """Read the record of an exception. `sites` are in the order of their status codes."""
+    site = sites[record[CODE] - FIRST_SITE]
+    kind, arguments, _ = _Pickled.from_address(int(record[EXCEPTION])).load()
+    values = [f"{value:.12g}" for value in record[VALUES:].view(np.float64)]
+    # Numba leaves no text where it would have put a message together while running.
+    told = () if site.replaces_message else (a for a in arguments or () if isinstance(a, _CONSTANT))
+    parts = filter(None, [*map(str, told), site.template.format(*values)])
+    return Failure(site.place, (kind or RuntimeError).__name__, ": ".join(parts))
 
 
 class _Pickled(ctypes.Structure):

@@ -205,9 +205,9 @@ def test_unfit_params_change_nothing(counter, changes, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"state": 0.0}, r"np.zeros\(1\)"),
+        ({"state": 0.0}, "needs a name"),
         ({"state": (np.zeros(1), "a")}, r"state\[1\]"),
-        ({"state": np.zeros(1, np.float16)}, "float16"),
+        ({"state": np.zeros(1, np.longdouble)}, "numba lacks"),
         ({"params": [1]}, "a dict"),
         ({"params": {"attack time": 1}}, "attack time"),
         ({"params": {"gain": None}}, "gain is None"),

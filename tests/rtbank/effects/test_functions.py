@@ -32,8 +32,8 @@ def plain_helper(value):
     return 2 * element(TABLE, 0) * value
 
 
-def allocating_helper():
-    return np.zeros(3)
+def printing_helper():
+    print("here")
 
 
 def factorial(n):
@@ -86,24 +86,21 @@ def test_a_jitted_closure_pickles_and_is_left_as_it_was():
 @pytest.mark.parametrize(
     ("body", "message"),
     [
-        ("state[0] = np.zeros(8)[params.one]", "would allocate"),
-        ("bands[:] = bands * 2", r"would allocate.*a \*= b"),
-        ("if bands[0, 1] > 0: pass", r"\(frames, channels, bands\)"),
-        ("state[0] = [1.0, 2.0][params.one]", "would allocate"),
+        ("bands = bands * 2", r"new array.*bands\[:\] = "),
+        ("return bands * 2", "not used"),
+        ("state[0] = {1: 2.0}[params.one]", "dict lives on the heap"),
         ("raise ValueError(f'{params.one}')", "making text"),
         ("print(state[0])", "print effect.state"),
-        ("state[0] = np.random.random()", "table of noise"),
         ("with numba.objmode(): time.sleep(1)", "needs the Python interpreter"),
         ("state[0] = factorial(3)", "recursion"),
         ("state[0] = params.gain", "params has no 'gain'. Did you mean 'gains'"),
-        ("state[0] = params['one']", "attributes, not keys"),
         ("params.gains[0] = 1", "read-only"),
         ("TABLE[0] = 1", "read-only"),
         ("gains = params.gains; gains *= 2", "read-only"),
         ("params.half = 1.0", "set_params"),
         ("state[0] = missing", "'missing' is not defined"),
         ("state[0] = np.sqr(2)", "numpy has no 'sqr'"),
-        ("state[0] = np.fft.rfft(state)[0]", "cannot compile rfft"),
+        ("state[0] = np.fft.hfft(state)[0]", "cannot compile hfft"),
         ("state[0] = bands[0, 0, 0, 0]", "3 dimensions, not 4"),
         ("state[params.half] = 0", "whole number"),
         ("state[0] = 1j", "abs"),
@@ -119,8 +116,8 @@ def test_what_cannot_run_is_refused_with_its_line(body, message):
 
 
 def test_a_refusal_leads_from_the_function_to_its_helper():
-    with pytest.raises(rtbank.EffectError, match=r"(?s)line 3, in mine.*return np.zeros\(3\)"):
-        effect_of(typed_in("state[0] = allocating_helper()[params.one]"))
+    with pytest.raises(rtbank.EffectError, match=r"(?s)line 3, in mine.*print\("):
+        effect_of(typed_in("printing_helper()"))
 
 
 @pytest.mark.parametrize("body", ["state[0] = 1", "a, b = state", "bands *= state.gain"])
@@ -142,6 +139,7 @@ FAILURES = {
     "bands[:, 0, 9] = 0": "IndexError",
     "state[0] = element(state, 10**9)": r"(?s)IndexError.*1000000000.*return array\[index\]",
     "bands *= TABLE": r"shapes do not match.*\(3,\)",
+    "assert bands[0, 1] > -9": "ValueError.*ambiguous",
     "state[:4] = TABLE": "shapes do not match",
     "state[0] = state @ TABLE": "lengths do not match",
     "state[0] = 1 / (params.half - 0.5)": "ZeroDivisionError",
@@ -174,8 +172,8 @@ def test_a_failure_names_its_line_and_lasts_until_reset(case, line):
 
 
 def test_no_path_of_the_compiled_code_allocates_or_calls_python():
-    forbidden = re.compile(r"call .*@(NRT_\w*alloc|Py|numba_gil)", re.IGNORECASE)
-    assert not forbidden.search(_fallible()._function._program._code.inspect_llvm())
+    forbidden = re.compile(r"declare .*@(?!llvm\.|time\b)")
+    assert not forbidden.search(_fallible()._function.code.ir)
     assert forbidden.search(numba.cfunc("f8(i8)")(lambda n: np.ones(n)[n // 2]).inspect_llvm())
 
 

@@ -3,43 +3,75 @@
 import re
 import traceback
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba import types
 from numba.core import compiler, errors, typed_passes, untyped_passes
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import is_jitted
 
-from rtbank_kernels.effects import passes
-from rtbank_kernels.effects.faults import CompileError, Place, Sites
-from rtbank_kernels.effects.symbols import CallGraph
+from rtbank_kernels.effects.cache import Code
+from rtbank_kernels.effects.compiler import calling, linking, passes, rewriting
+from rtbank_kernels.effects.faults import CompileError, Place, RefusalError, Site
 from rtbank_kernels.native.interpreter import with_room
+from rtbank_kernels.native.packing import Packed
+
+_OBJECTIONS = {
+    r"numba_(xx|ez|raw)": (
+        "this needs BLAS or LAPACK, which may wait and allocate. Work it out beforehand into "
+        "params, or use @, np.linalg.solve or np.linalg.inv"
+    ),
+    r"numba_(list|dict)_": "a dict lives on the heap. Use variables, a tuple, or arrays in state",
+    r"": passes.NEEDS_PYTHON,
+}
+_INNER: Any = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def compile_kernel(
+    function: Any, packed: Packed, symbol: str, check_bounds: bool, watched: tuple[bool, ...]
+) -> Code:
+    """The kernel of `function`, for these arguments. Raises `CompileError`."""
+    with global_compiler_lock, warnings.catch_warnings():
+        warnings.simplefilter("ignore", errors.NumbaWarning)
+        with linking.in_pieces(check_bounds):
+            compilation = Compilation(function, check_bounds)
+            linked = with_room(compilation.link, packed, symbol, watched)
+        return Code(symbol, *linked.assemble(), compilation.sites, not linked.holds_addresses)
 
 
 class Compilation:
-    """`function` for arguments of these numba types. Raises `CompileError`.
+    """One function and its helpers, on their way through numba."""
 
-    Nothing is cached, because the globals that a function reads are compiled into it.
-    """
-
-    def __init__(self, function: Callable[..., Any], arguments: Any, check_bounds: bool) -> None:
-        self.sites = Sites()
+    def __init__(self, function: Any, check_bounds: bool) -> None:
         self.function = function
+        self.sites: list[Site] = []
+        self.calls: list[tuple[Place, list[str]]] = []
+        """The native functions that each instruction calls."""
         self._check_bounds = check_bounds
-        self._call_graph = CallGraph()
         self._guarded: dict[Any, Any] = {}
         self._error: CompileError | None = None
-        dispatcher = self.guarded(function)
-        folded = dispatcher._compiler.fold_argument_types(arguments, {})[1]
-        with _bounds_checks(check_bounds), warnings.catch_warnings():
-            warnings.simplefilter("ignore", errors.NumbaWarning)
-            try:
-                with_room(dispatcher.compile, tuple(folded))
-            except Exception as error:
-                raise self._error or CompileError(error, []) from None
-        self.result = dispatcher.overloads[tuple(folded)]
+
+    def link(self, packed: Packed, symbol: str, watched: tuple[bool, ...]) -> linking.Linked:
+        """Compile the function and the kernel around it."""
+        dispatcher = self.guarded(self.function)
+        kinds = calling.argument_types(packed.numba_type)
+        folded = tuple(dispatcher._compiler.fold_argument_types(kinds, {})[1])
+        try:
+            dispatcher.compile(folded)
+        except Exception as error:
+            raise self._error or CompileError(error, []) from None
+        run = calling.kernel(dispatcher.overloads[folded], packed.value, watched)
+        kernel, samples = numba.njit(error_model="numpy", **_INNER)(run), types.voidptr
+        kernel.compile(taken := (types.CPointer(packed.numba_type), samples, samples, types.int64))
+        linked = linking.Linked(kernel.overloads[taken], symbol)
+        if foreign := linked.foreign_symbols:
+            places = [p for p, called in self.calls if linked.reached_from(called) & foreign]
+            first = {(place.file, place.function): place for place in places[::-1]}
+            reason = next(v for k, v in _OBJECTIONS.items() if any(re.match(k, f) for f in foreign))
+            raise CompileError(RefusalError(reason), list(first.values()))
+        return linked
 
     def guarded(self, function: Any) -> Any:
         """A dispatcher of our own for a plain or jitted function, which is left as it is."""
@@ -50,10 +82,8 @@ class Compilation:
                 error_model="python",
                 fastmath=jitted and function.targetoptions.get("fastmath", False),
                 locals=function.locals if jitted else {},
-                forceinline=True,
-                no_cpython_wrapper=True,
-                no_cfunc_wrapper=True,
                 pipeline_class=lambda *given: _Pipeline(self, *given),
+                **_INNER,
             )(function.py_func if jitted else function)
             if jitted and not function._can_compile:
                 for signature in function.nopython_signatures:  # they may convert
@@ -63,9 +93,7 @@ class Compilation:
 
     def run(self, pipeline: Any, compile_it: Callable[[], Any]) -> Any:
         """Compile one function, and keep the innermost error, which numba would bury in text."""
-        pipeline.state.metadata.update(
-            compilation=self, sites=self.sites, call_graph=self._call_graph
-        )
+        pipeline.state.metadata["compilation"] = self
         inner, self._error = self._error, None
         try:
             result = compile_it()
@@ -78,17 +106,6 @@ class Compilation:
             raise
         self._error = inner
         return result
-
-
-@contextmanager
-def _bounds_checks(wanted: bool) -> Iterator[None]:
-    """A function's own option does not reach numba's versions of NumPy's functions. This does."""
-    with global_compiler_lock:
-        before, numba.config.BOUNDSCHECK = numba.config.BOUNDSCHECK, wanted
-        try:
-            yield
-        finally:
-            numba.config.BOUNDSCHECK = before
 
 
 def _place(function: Any, error: Exception) -> Place:
@@ -114,9 +131,12 @@ class _Pipeline(compiler.CompilerBase):  # type: ignore[misc]
     def define_pipelines(self) -> list[Any]:
         steps = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         steps.add_pass_after(passes.RefuseStatements, untyped_passes.IRProcessing)
-        steps.add_pass_after(passes.GuardCalls, untyped_passes.MakeFunctionToJitFunction)
+        steps.add_pass_after(rewriting.Rewrite, untyped_passes.MakeFunctionToJitFunction)
         steps.add_pass_after(passes.RefuseLostResults, typed_passes.NopythonTypeInference)
-        swapped = {typed_passes.NativeLowering: passes.GuardedLowering}
+        swapped = {
+            typed_passes.NopythonTypeInference: passes.Inference,
+            typed_passes.NativeLowering: passes.GuardedLowering,
+        }
         steps.passes = [(swapped.get(step, step), title) for step, title in steps.passes]
         steps.finalize()
         return [steps]
