@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbank.engine.blocks import Limiter, Mix
+from rtbank.engine.blocks import Gain, Limiter, Mix
 from rtbank.engine.chain import Chain, Series
 from rtbank.engine.graph import Stack
+from rtbank.engine.parameters import Assumed
 from rtbank.engine.processor import Processor
 from rtbank.hearing import staging
 from rtbank.hearing.aid import HearingAid
@@ -43,13 +44,17 @@ def adapted(
         if name not in fixed:
             Panel(setup).set(name, text)
     setup.reset()
-    if channels in (None, setup.channels):
-        return Adapted(setup, Panel(setup), [])
-    assert channels
+    notes = [
+        f"{aid.name} takes full scale as {scale:g} dB SPL. Set this with its full_scale_db_spl"
+        for aid in aids_in(setup)
+        if isinstance(scale := aid.full_scale_db_spl, Assumed)
+    ]
+    if channels is None or channels == setup.channels:
+        return Adapted(setup, Panel(setup), notes)
     if channels == 1:
         spread = Mix(np.ones((setup.channels, 1)), setup.sample_rate)
         note = f"the input's one channel goes to each of the set-up's {setup.channels}"
-        return Adapted(Chain(spread, setup), Panel(setup), [note])
+        return Adapted(Chain(spread, setup), Panel(setup), [*notes, note])
     if setup.channels > 1 or setup.output_ears != ("either",):
         raise ArgumentError(
             f"{file.path} takes {counted(setup.channels, 'channel')}, and the input has "
@@ -60,7 +65,7 @@ def adapted(
         for member in copy._members():
             member.given_name = None  # no two parts may share one
     note = "the set-up is for one channel, so each channel has a copy of it"
-    return Adapted(Stack(*copies), Panel(*copies), [note])
+    return Adapted(Stack(*copies), Panel(*copies), [*notes, note])
 
 
 def _built(file: SetupFile, sample_rate: int | None, channels: int | None) -> Processor:
@@ -84,18 +89,20 @@ def made_safe(setup: Adapted, chosen: Collection[str] = ()) -> Adapted:
     """
     processor, panel, notes = setup.processor, setup.panel, list(setup.notes)
     kept = [part for part, p in map(panel.find, chosen) if p.name == VOLUME.name]
+    gains = (part for part in panel.parts.values() if isinstance(part, Gain))
+    boost_db = sum(max(gain.gain_db, 0) for gain in gains)
     for aid in aids_in(panel.setup):
         loss = _loss_after(aid, panel.setup)
         last, volume_db = loss or aid, aid.volume_db + (loss.volume_db if loss else 0)
-        excess_db = volume_db - staging.safe_volume_db(aid, loss)
+        excess_db = volume_db + boost_db - staging.safe_volume_db(aid, loss)
         if excess_db > 0 and aid not in kept and last not in kept:
             name = next(start for start, part in panel.parts.items() if part is last) + VOLUME.name
             saved_db = last.volume_db
             panel.set(name, max(saved_db - excess_db, VOLUME.low))
             notes.append(f"for safety {name} starts at {last.volume_db:g}, not {saved_db:g}")
     if aids := aids_in(processor):
-        ceiling_dbfs = max(aid.ceiling_dbfs for aid in aids)
-        if processor.ceiling_dbfs is None or processor.ceiling_dbfs > ceiling_dbfs:
+        ceiling_dbfs, *others = sorted(aid.ceiling_dbfs for aid in aids)
+        if processor.ceiling_dbfs is None or processor.ceiling_dbfs > max([ceiling_dbfs, *others]):
             rate, channels = processor.sample_rate, processor.output_channels
             processor = Chain(processor, Limiter(ceiling_dbfs, rate, channels))
             notes.append(f"a limiter was added last, to keep the aid's {ceiling_dbfs:g} dBFS")

@@ -39,11 +39,12 @@ def read(data: bytes) -> tuple[Table, str]:
     except (UnicodeDecodeError, ArgumentError):
         table = _parsed(text := _unix(files.decode(data).translate(_STRAIGHT_QUOTES)))
     version = table.pop("version", None)
+    version = int(version) if re.fullmatch("[0-9]{1,9}", str(version)) else version
     if type(version) not in (int, float) or version < 1 or version % 1:
         raise ArgumentError(f"this is not a set-up, which starts with `version = {VERSION}`")
     if version > VERSION:
         raise ArgumentError(
-            f"it has format version {version:.9g} and this rtbank reads up to {VERSION}. "
+            f"it has format version {version!s:.20} and this rtbank reads up to {VERSION}. "
             "Upgrade rtbank"
         )
     return table, text

@@ -52,7 +52,7 @@ def reference(function: FunctionType, folder: Folder) -> str:
         raise ArgumentError(f"a lambda has no name to load it by. {_PARAMS_ADVICE}")
     if function.__code__.co_qualname != name:
         raise ArgumentError(f"{name} is defined inside a function or a class. {_PARAMS_ADVICE}")
-    if not path.is_file() or _is_at_work(function.__globals__, path):
+    if not path.is_file() or _works_on_import(function.__globals__, path):
         # Running a notebook is impossible, and running such a script would repeat its work.
         source = standalone(function, folder)
         return f"{folder.add(name, '.py', source.encode())}:{name}"
@@ -93,20 +93,17 @@ def _run(path: Path) -> dict[str, Any]:
     return vars(module)
 
 
-def _is_at_work(scope: dict[str, Any], path: Path) -> bool:
-    """Whether the file's top level has called us, other than from under its test of `__name__`."""
+def _works_on_import(scope: dict[str, Any], path: Path) -> bool:
+    """Whether it is a script with no test of `__name__`, or has called us from outside that."""
+    try:
+        tests = [s for s in ast.parse(path.read_bytes()).body if isinstance(s, ast.If)]
+    except (SyntaxError, ValueError):
+        return True
+    guards = [test for test in tests if "__main__" in ast.unparse(test.test)]
     for frame, line in traceback.walk_stack(inspect.currentframe()):
         if frame.f_globals is scope and frame.f_code.co_name == "<module>":
-            try:
-                statements = ast.parse(path.read_bytes()).body
-            except (SyntaxError, ValueError):
-                return True
-            guards = (s for s in statements if isinstance(s, ast.If))
-            return not any(
-                "__main__" in ast.unparse(s.test) and s.lineno <= line <= (s.end_lineno or 0)
-                for s in guards
-            )
-    return False
+            return not any(guard.lineno <= line <= (guard.end_lineno or 0) for guard in guards)
+    return scope.get("__name__") == "__main__" and not guards
 
 
 def _difference(name: str, old: Any, new: Any, seen: set[Any]) -> str | None:

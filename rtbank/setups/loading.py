@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 from rtbank.effects.base import Effect
 from rtbank.engine import loading
@@ -126,7 +127,7 @@ class SetupFile:
                 channels = checks.integer("channels", table["channels"], 1, MAX_CHANNELS)
         parts = self._parts(kind, table, place, rate, channels) if kind.has_parts else []
         settings = self._settings(kind, table, place, rate, channels)
-        if issubclass(kind.cls, Effect):
+        if "function" in table and self._trust:
             settings |= self._effect(kind, settings, table, place, rate, channels)
         with self._at(place):
             for name, parameter in kind.settings.items():
@@ -151,7 +152,8 @@ class SetupFile:
                     processor.set(name, settings[name])
         if "name" in table:
             with self._at(place, "name"):
-                processor.name = table["name"]
+                name = table["name"]  # macOS may keep an accent apart from its letter
+                processor.name = normalize("NFC", name) if isinstance(name, str) else name
         self._tables[processor] = table, place
         return processor
 
@@ -252,9 +254,8 @@ class SetupFile:
                 f"count samples stand for other times at {rate} Hz",
                 stacklevel=2,
             )
-        if "function" in table and self._trust:
-            with self._at(place, "function"):
-                found["function"] = functions.loaded(table["function"], self.folder, self._modules)
+        with self._at(place, "function"):
+            found["function"] = functions.loaded(table["function"], self.folder, self._modules)
         return found
 
 

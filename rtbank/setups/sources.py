@@ -74,7 +74,14 @@ def standalone(function: FunctionType, folder: Folder) -> str:
             tree = _definition(plain)
             tree.name = name
             tree.args.defaults = [_parsed(literal(name, v)) for v in plain.__defaults__ or ()]
-            tree.decorator_list = [_parsed("_numba.njit")] * (plain is not value)
+            keywords = plain.__kwdefaults__ or {}
+            tree.args.kw_defaults = [
+                _parsed(literal(name, keywords[a.arg])) if a.arg in keywords else None
+                for a in tree.args.kwonlyargs
+            ]
+            options = getattr(value, "targetoptions", {})
+            kept = {key: options[key] for key in ("fastmath", "error_model") if key in options}
+            tree.decorator_list = [_parsed(f"_numba.njit(**{kept})")] * (plain is not value)
             imports.update(["import numba as _numba"] * (plain is not value))
             definitions[name] = ast.unparse(tree)
             for outer in outer_values(plain).items():

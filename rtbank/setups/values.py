@@ -19,7 +19,7 @@ from rtbank.metering.microphone import Microphone
 from rtbank.setups import arrays
 from rtbank.setups.document import Table
 from rtbank.setups.folder import Folder
-from rtbank.text import parsing
+from rtbank.text import files, parsing
 from rtbank_designs.base import Design
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError, Error
@@ -59,7 +59,7 @@ def decoded(parameter: Parameter, given: Any, folder: Folder) -> Any:
         given = _points(given)
     elif parameter.kind == "choice":
         spelled = {str(choice).lower(): choice for choice in parameter.choices}
-        if (word := str(given).lower()) not in spelled:
+        if (word := files.plain(str(given)).strip().lower()) not in spelled:
             raise unknown(given, list(map(str, parameter.choices)), name)
         given = spelled[word]
     elif isinstance(given, str):

@@ -103,6 +103,8 @@ def command(
     else:
         chain = make(DEFAULT_SAMPLE_RATE, 1, staging.LIVE_FULL_SCALE_DB_SPL)
     sound.save(chain.processor)
+    if sound.save_setup and cancel_feedback:
+        terminal.note("the round trip is not saved, so give --cancel-feedback to `rtbank run` too")
     if sound.plot:
         from rtbank.plots.hearing import fitting_figure
 

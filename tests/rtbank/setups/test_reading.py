@@ -65,6 +65,7 @@ def test_it_reads_the_files_that_it_names_from_its_own_folder(load, tmp_path):
     "saved",
     [
         lambda text: text.encode("utf-8-sig"),
+        lambda text: text.replace("ö", "o\u0308").replace("= 1", '= "1"'),
         lambda text: text.replace("\n", "\r\n").encode("utf-16"),
         lambda text: text.replace("\n", "\r").encode("cp1252"),
         lambda text: text.replace('"gain"', "\u201cgain\u201d").replace(" -", "\u00a0\u2212"),

@@ -134,6 +134,14 @@ def test_live_an_aid_starts_at_the_volume_that_aid_would_choose(options):
     assert f"for safety {name} starts at" in safe.notes[0]
 
 
+def test_live_a_gain_after_an_aid_counts_against_its_volume():
+    aid = HearingAid(Audiogram.standard("N5"))
+    Chain(aid, Gain(15)).save("aid.toml")
+    safe = made_safe(adapted(SetupFile("aid.toml"), None, None, {}))
+    assert safe.panel.read("hearing_aid.volume_db") == safe_volume_db(aid) - 15
+    assert "takes full scale as 120 dB SPL" in safe.notes[0]
+
+
 def test_parallel_compression_lifts_soft_sound_and_not_loud():
     gains_db = []
     for amplitude in (0.01, 0.8):
