@@ -60,7 +60,7 @@ def decoded(parameter: Parameter, given: Any, folder: Folder) -> Any:
     elif parameter.kind == "choice":
         spelled = {str(choice).lower(): choice for choice in parameter.choices}
         if (word := files.plain(str(given)).strip().lower()) not in spelled:
-            raise unknown(given, list(map(str, parameter.choices)), name)
+            raise unknown(given, list(map(str, parameter.choices)), "choice")
         given = spelled[word]
     elif isinstance(given, str):
         given = parameter.parsed(given)

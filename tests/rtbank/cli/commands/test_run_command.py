@@ -39,12 +39,15 @@ def read(name):
     ("command", "source"),
     [
         ("eq -g 250=0,4k=6", "stereo.wav"),
+        ("eq --preset left.txt --preset right.txt -g 1k=0,4k=2", "stereo.wav"),
         ("aid -a N3 -p fig6 --levels speech --max-output 90 --noise-reduction 6", "mono.wav"),
         ("aid -a 250:20,4k:NR --ears left --bypass --volume -3", "mono.wav"),
         ("aid -a N4 --simulate-loss --input-level 75", "stereo.wav"),
     ],
 )
 def test_a_saved_set_up_makes_the_sound_that_the_command_made(command, source):
+    Path("left.txt").write_text("Preamp: -3 dB\nFilter 1: ON PK Fc 500 Hz Gain 3 dB Q 1.4\n")
+    Path("right.txt").write_text("GraphicEQ: 100 -4; 1000 0; 8000 2\n")
     succeed(*command.split(), source, "first.wav", "--save-setup", "saved.toml")
     assert "takes full scale" not in succeed("run", "saved.toml", source, "second.wav").stderr
     np.testing.assert_array_equal(read("second.wav"), read("first.wav"))
@@ -150,6 +153,14 @@ def test_parallel_compression_lifts_soft_sound_and_not_loud():
         succeed("run", ROOT / "examples/parallel_compression.toml", "tone.wav", "o.wav", "--force")
         gains_db.append(20 * np.log10(np.std(read("o.wav")[4000:]) / np.std(tone)))
     assert gains_db == pytest.approx([8, 0], abs=0.5)
+
+
+def test_the_headphone_correction_keeps_the_bass_and_lowers_the_rest():
+    tones = 0.1 * np.sin(2 * np.pi * np.outer(np.arange(48_000), [20, 6000]) / 48_000)
+    soundfile.write("tones.wav", tones, 48_000, "FLOAT")
+    succeed("run", ROOT / "examples/headphones.toml", "tones.wav", "out.wav")
+    gains = np.std(read("out.wav")[24_000:], axis=0) / np.std(tones, axis=0)
+    assert 20 * np.log10(gains) == pytest.approx([0, -10], abs=0.2)
 
 
 def live_session(path):
