@@ -89,7 +89,6 @@ def state(session: Session) -> Report:
         },
         "target_hz": _rounded(_TARGET_HZ),
         "aid_centers_hz": _rounded(aid.centers_hz),
-        "turned_down_db": round(patch.turned_down_db),
     }
 
 
@@ -115,7 +114,8 @@ def reading(patch: Patch, time_s: float) -> Report:
         "measured_s": round(int(tally.frames) / meter.sample_rate, 1),
         "metrics": {name: _rounded(levels[channel]) for name, levels in tally.metrics.items()},
         "clipped_samples": int(tally.clipped_samples[channel]),
-        "limited_samples": patch.hearing.last.limited_samples,
+        "limited_samples": patch.limited_samples,
+        "turned_down_db": round(patch.turned_down_db),
         "ears": {
             ear: {
                 "input_db_hl": _rounded(levels),

@@ -78,7 +78,8 @@ export class Aid {
 
   tell() {
     if (!this.#state || !this.#reading) return;
-    const { settings, turned_down_db } = this.#state;
+    const { settings } = this.#state;
+    const { turned_down_db } = this.#reading;
     const aided = settings.through_loss
       ? "What this listener hears with the aid"
       : "What the aid puts out";

@@ -41,7 +41,6 @@
  * @property {Record<Ear, Fitting>} ears
  * @property {number[]} target_hz
  * @property {number[]} aid_centers_hz
- * @property {number} turned_down_db
  */
 
 /**
@@ -56,6 +55,7 @@
  * @property {Record<string, number | null>} metrics
  * @property {number} clipped_samples
  * @property {number} limited_samples
+ * @property {number} turned_down_db  By the level guard, over the last half second.
  * @property {Record<Ear, EarReading>} ears
  */
 

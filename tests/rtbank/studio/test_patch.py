@@ -126,7 +126,7 @@ def test_a_profound_fitting_is_held_to_a_safe_level(through_loss):
 def test_a_steep_loss_is_heard_as_fitted():
     bench = Bench(tone(), view="aid", audiogram=standard("S2"), prescription="fig6")
     assert bench.patch.turned_down_db == 0
-    bench.change(through_loss=False)
+    bench.change(audiogram=standard("N7"), through_loss=False)
     assert bench.patch.turned_down_db > 10
 
 

@@ -1,0 +1,51 @@
+"""Replaces a running processor, without passing through anything that neither would play."""
+
+import numpy as np
+
+from rtbank.engine.processor import GLIDE_S, Processor
+from rtbank_kernels.engine import crossfade
+from rtbank_kernels.native import memory
+from rtbank_kernels.native.handover import Mailbox
+from rtbank_kernels.native.kernel import Kernel
+
+_SPARE_S = 0.5  # the input goes on coming while its history is copied
+
+
+class Crossfade(Processor):
+    """Runs `first`, until `replace`. It keeps the last `history_s` of its input.
+
+    Gliding a processor's settings can pass through a far louder sound than either end, and one
+    that starts cold overshoots. Each sample of a crossfade lies between those of its two ends.
+    """
+
+    def __init__(self, first: Processor, history_s: float) -> None:
+        super().__init__(first.sample_rate, first.channels)
+        rate, self._output_channels = self.sample_rate, first.output_channels
+        self._history = memory.state((round((history_s + _SPARE_S) * rate), self.channels))
+        self._written = memory.state(1, np.int64)
+        self._stages = Mailbox(crossfade.stage(first.stream_kernel()), round(GLIDE_S * rate))
+        self._kernel = crossfade.build(
+            self._stages, self._history, self._written, self._output_channels
+        )
+
+    @property
+    def output_channels(self) -> int:
+        return self._output_channels
+
+    @property
+    def time_s(self) -> float:
+        """How much input has come."""
+        return int(self._written[0]) / self.sample_rate
+
+    def stream_kernel(self) -> Kernel:
+        return self._kernel
+
+    def replace(self, processor: Processor, settle_s: float) -> None:
+        """Run a new processor over the last `settle_s` of the input, then fade to it."""
+        position = max(int(self._written[0]) - round(settle_s * self.sample_rate), 0)
+        for _ in range(2):  # the second time, over what came during the first
+            frames = np.arange(position, self._written[0])
+            processor.process(np.asarray(self._history).take(frames % len(self._history), axis=0))
+            position += len(frames)
+        with self._control:
+            self._stages.post(crossfade.stage(processor.stream_kernel(), position))
