@@ -1,5 +1,6 @@
 """Reads a table of decibels over frequency, such as a microphone's response."""
 
+import contextlib
 import re
 from typing import NamedTuple
 
@@ -74,6 +75,36 @@ class Table(NamedTuple):
 
 def read(text: str) -> Table:
     """Rows of a frequency and its values. Without headings, they are Hz, dB and perhaps degrees."""
+    try:
+        return _read(text)
+    except ArgumentError as error:
+        with contextlib.suppress(ArgumentError):
+            ordered, warnings = _by_headings(text)
+            table = _read(ordered)
+            return table._replace(warnings=table.warnings + warnings)
+        raise error from None
+
+
+def _by_headings(text: str) -> tuple[str, list[str]]:
+    """A spreadsheet's table with its frequencies first, and without its columns of words."""
+    heading, *rows = sheets.grid(text)
+    names = [cell.text.lower() for cell in heading]
+    firsts = [index for index, name in enumerate(names) if _FREQUENCY.search(name)]
+    is_numbered = re.fullmatch(r"|row|index|no\.?|nr\.?|#|band|id", names[0])
+    if len(firsts) != 1 or is_numbered:
+        raise NoTableError
+    kept, warnings = [*firsts], []
+    for index, name in enumerate(names):
+        cells = [row[index] for row in rows if row[index].text]
+        if re.search(f"{_CURVE}|db|gain", name) or any(_are_values([cell]) for cell in cells):
+            kept += [index] * (index not in kept)
+        elif cells:
+            warnings.append(f"passed over the column {heading[index].text!r:.40}")
+    lines = {row[0].line: ";".join(row[index].text for index in kept) for row in (heading, *rows)}
+    return "\n".join(lines.get(n, "") for n in range(1, max(lines) + 1)), warnings
+
+
+def _read(text: str) -> Table:
     lines = [line[:MAX_LINE_LENGTH].rstrip() for line in files.lines_of(text)]
     points: Grid = []
     others: Grid = []

@@ -27,9 +27,18 @@ class _Arguments(NamedTuple):
     made: Array
 
 
+class _Pair(NamedTuple):
+    left: Kernel
+    right: Kernel
+    rows: Array
+
+
 def build(branches: list[Branch], input_channels: int, output_channels: int) -> Kernel:
     """A kernel that runs all `branches` on each block."""
     routes = [(b.inputs.start, len(b.inputs), b.outputs.start, len(b.outputs)) for b in branches]
+    if routes == [(0, 1, 0, 1), (1, 1, 1, 1)]:
+        rows = memory.scratch((4, MAX_FRAMES))
+        return Kernel(_run_pair, _Pair(branches[0].kernel, branches[1].kernel, rows))
     _, most_inputs, _, most_outputs = np.max(routes, axis=0).tolist()
     arguments = _Arguments(
         [branch.kernel for branch in branches],
@@ -42,16 +51,22 @@ def build(branches: list[Branch], input_channels: int, output_channels: int) -> 
     return Kernel(_run, arguments)
 
 
+def _run_pair(at: Pointer[_Pair], source: Samples, sink: Samples, frames: int) -> int:
+    """A branch for each ear. Parted and joined in one loop each, the samples move as vectors."""
+    left, right, rows = at[0]
+    samples = pointer_to(rows, 0)
+    for frame in range(frames):
+        samples[frame], samples[MAX_FRAMES + frame] = source[2 * frame], source[2 * frame + 1]
+    made = pointer_to(rows, 2 * MAX_FRAMES)
+    call(left, samples, made, frames)
+    call(right, pointer_to(samples, MAX_FRAMES), pointer_to(made, MAX_FRAMES), frames)
+    for frame in range(frames):
+        sink[2 * frame], sink[2 * frame + 1] = made[frame], made[MAX_FRAMES + frame]
+    return frames
+
+
 @inline
 def _copy(source: Samples, apart: int, sink: Samples, step: int, width: int, frames: int) -> None:
-    if width == 1 and (apart, step) == (2, 1):  # constant strides make vector code
-        for frame in range(frames):
-            sink[frame] = source[2 * frame]
-        return
-    if width == 1 and (apart, step) == (1, 2):
-        for frame in range(frames):
-            sink[2 * frame] = source[frame]
-        return
     for channel in range(width):
         for frame in range(frames):
             sink[frame * step + channel] = source[frame * apart + channel]

@@ -112,6 +112,7 @@ def test_each_channel_gets_its_own_filters_and_curves(load):
 
 def test_tables_give_a_curve_or_one_for_each_side(load):
     assert load("Hz;dB\n100;-1,5\n1000;3\n").gains_db == {100: -1.5, 1000: 3}
+    assert load("Gain (dB),,Hz\n-1.5,,100\n3,,1000\n").gains_db == {100: -1.5, 1000: 3}
     sides = "Hz,Right,Left\n100,1,2\n1000,3,4\n"
     assert [part.gains_db[100] for part in load(sides).parts] == [2, 1]
     assert load(sides, column="left").gains_db[100] == 2
@@ -125,6 +126,7 @@ def test_tables_give_a_curve_or_one_for_each_side(load):
         (f"Channel: L R\n{PEAK}", "passed over channel R: the sound has 1 channel"),
         (PEAK.replace("1000", "30000"), "line 1: 30000 Hz is not under half"),
         (PEAK.replace("ON", "OFF"), "none of its filters is on"),
+        ("Hz,dB,Why\n100,3,thin\n1000,-3,harsh\n", "passed over the column 'Why'"),
         ("100 3 1.4\n1000 -3 2\n", "only the first two columns"),
     ],
 )

@@ -38,6 +38,12 @@ def test_without_alignment_no_branch_waits():
     assert graph.delay_samples == 0
 
 
+def test_each_ear_gets_its_own_branch():
+    x = noise(601, 2)
+    expected = np.c_[delayed(x[:, 0], 48), delayed(x[:, 1], 51)]
+    np.testing.assert_array_equal(Stack(Limiter(), Delay(3)).process(x), expected)
+
+
 def nested():
     wet = Parallel(Chain(Limiter(), Delay(7)), Meter("octave"), Gain(-20))
     return Stack(Mix([[1, -1]]), wet, Meter("octave"), Mix([[1], [2]]))
