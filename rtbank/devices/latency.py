@@ -79,6 +79,10 @@ class Probe(Series):
         self._tasks = Mailbox(probe.task(np.zeros(0), 0, self.channels))
         self._kernel = probe.build(processor.stream_kernel(), self.output_channels, self._tasks)
 
+    @property
+    def ceiling_dbfs(self) -> None:
+        """The chirp does not pass through the processor's limiter."""
+
     def resume(self) -> None:
         """Let the processor run."""
         with self._control:

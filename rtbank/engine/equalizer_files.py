@@ -168,6 +168,7 @@ def _table(text: str, column: str | None) -> tuple[list[apo.Command], list[str]]
     try:
         table = curves.read(text)
     except curves.NoTableError:
+        apo.refuse_unsupported(text)
         raise ArgumentError(
             "it has no Filter or GraphicEQ lines, and no table of Hz and dB"
         ) from None

@@ -8,6 +8,7 @@ from rtbank.engine.parameters import Parameter, unknown
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import ArgumentError
+from rtbank_kernels.native.locks import ControlLock
 
 MAX_PARTS = 1024
 MAX_DEPTH = 32
@@ -28,6 +29,7 @@ class Part(Generic[_Inner]):
     given_name: str | None = None
     """The `name`, if one was set."""
     _default_name: str | None = None
+    _control: ControlLock
     __iter__ = None  # or Python would try `self[0]`
 
     def __init__(self, parts: Sequence[_Inner]) -> None:
@@ -128,7 +130,8 @@ class Part(Generic[_Inner]):
             raise ArgumentError(f"{name} is fixed. Make a new {type(owner).__name__} to change it")
         value = declared.checked(value, name)
         if own_name in (words := owner._words):
-            words[own_name][0] = value
+            with owner._control:  # or a change of several words could undo this one
+                words[own_name][0] = value
         else:
             owner._change(own_name, value)
 

@@ -12,6 +12,7 @@ from rtbank_designs.support.errors import ArgumentError
 
 RANGE_DB = (-120.0, 60.0)
 MAX_COMMANDS = 2000
+MAX_CURVES = 64
 MAX_OTHER_LINES = 2000
 SPEAKERS = ("L", "R", "C", "LFE", "RL", "RR", "SL", "SR", "RC")
 
@@ -31,14 +32,14 @@ _UNSUPPORTED = (
     *("eval", "if", "elseif", "else", "endif"),
 )
 _SOUND = re.compile(
-    r"^\W{0,9}(?:filter[ \t\d]{0,9}:?[ \t]{0,9}(?:on|off|\w{1,9} \w{0,9} ?fc)\b"
+    r"^[ \t\"']{0,40}(?:filter[ \t\d]{0,9}:?[ \t]{0,9}(?:on|off|\w{1,9} \w{0,9} ?fc)\b"
     r"|(?:preamp|graphic ?eq|include|copy|convolution|vstplugin) {0,9}:)",
     re.IGNORECASE | re.MULTILINE,
 )
 _COMMAND = re.compile(r"(graphic eq|[a-z]+) ?\d* ?(?::|(?<=[ \d])(?=o(?:n|ff) )) ?(.*)", re.I)
 _FIELD = re.compile(r"(?<![a-z])(fc|gain|q|bw ?oct|t60 ?target)(?![a-z]) ?[:=]?", re.IGNORECASE)
 _POINT = re.compile(r"(.*?(?:\d|k|hz))(?: |, )([-+]? ?[^ ]+(?: db)?)", re.IGNORECASE)
-_LOST = re.compile(r"\bfc ?\d|^[-+\d.,; ]*;[-+\d.,; ]*$|^(gain|q|preamp) [-+]?\d", re.IGNORECASE)
+_LOST = re.compile(r"\bfc ?\d|^[\d.]++[,; ][-+\d.,; ]++$|^(gain|q|preamp) [-+]?\d", re.IGNORECASE)
 _HIGHEST_HZ = 24_000
 _MAX_LINE_LENGTH = 1000
 
@@ -94,6 +95,8 @@ def read(text: str) -> tuple[list[Command], list[str]]:
         elif name == "preamp":
             effect = _number(Cell(rest, cell.line), "the preamp", parsing.DB, *RANGE_DB)
         elif name == "graphiceq":
+            if sum(isinstance(command.effect, Curve) for command in commands) == MAX_CURVES:
+                raise cell.error(f"comes after {MAX_CURVES} other curves, which is too many")
             effect = _curve(Cell(rest, cell.line), thousands)
         elif name == "channel":
             channels = _channels(Cell(rest, cell.line))
@@ -101,10 +104,7 @@ def read(text: str) -> tuple[list[Command], list[str]]:
             if scopes.setdefault(name, rest.lower()) != rest.lower():
                 raise cell.error(f"starts the settings of a second {name}. Keep only one's")
         elif name in _UNSUPPORTED:
-            raise ArgumentError(
-                f"line {cell.line}: the command {cell.text[: len(name)]} changes the sound, and is "
-                "not supported. Only Filter, Preamp, GraphicEQ and Channel are"
-            )
+            raise _unsupported(cell)
         elif cell.text.lower() == "filter settings file":  # Room EQ Wizard's notes follow
             is_heading = True
         elif _is_mistyped(cell.text[:_MAX_LINE_LENGTH], name, is_heading):
@@ -118,6 +118,20 @@ def read(text: str) -> tuple[list[Command], list[str]]:
         where = f"{len(skipped)} in all, the first being line {skipped[0]}"
         warnings.append(f"passed over lines that are not commands ({where})")
     return commands, warnings + ["none of its filters is on"] * (not commands)
+
+
+def refuse_unsupported(text: str) -> None:
+    """For text that is of no use otherwise: name a command in it that is not supported."""
+    for number, line in enumerate(map(_tidied, files.lines_of(text)), 1):
+        if line.partition(":")[0].strip().lower() in _UNSUPPORTED:
+            raise _unsupported(Cell(line, number))
+
+
+def _unsupported(cell: Cell) -> ArgumentError:
+    return ArgumentError(
+        f"line {cell.line}: the command {cell.text.partition(':')[0]:.30} changes the sound, and "
+        "is not supported. Only Filter, Preamp, GraphicEQ and Channel are"
+    )
 
 
 def _tidied(line: str) -> str:
@@ -223,6 +237,6 @@ def _channels(cell: Cell) -> tuple[str | int, ...] | None:
     words = re.split("[ ,;]+", cell.text.upper().replace("SUB", "LFE"))
     if "ALL" in words:
         return None
-    if not all(word in SPEAKERS or re.fullmatch("[1-9][0-9]{0,2}", word) for word in words):
-        raise cell.error(f"must name channels: all, numbers from 1, or {', '.join(SPEAKERS)}")
+    if not all(word in SPEAKERS or re.fullmatch("[1-9][0-9]?", word) for word in words):
+        raise cell.error(f"must name channels: all, 1 to 99, or {', '.join(SPEAKERS)}")
     return tuple(word if word in SPEAKERS else int(word) for word in words)

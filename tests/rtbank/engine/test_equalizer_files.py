@@ -39,7 +39,7 @@ def test_the_hd_650_gets_autoeqs_own_curve(shared_folder, name, column, preamp_d
     table = np.genfromtxt(folder / "hd650-excerpt.csv", delimiter=",", names=True)
     found_db = heard_db(rtbank.load_equalizer(folder / name, 44_100), table["frequency"])[:, 0]
     # A table is followed by the graphic equaliser, which smooths within a sixth of an octave.
-    assert found_db - preamp_db == pytest.approx(table[column], abs=0.15 if preamp_db else 1)
+    assert found_db - preamp_db == pytest.approx(table[column], abs=0.15 if preamp_db else 0.2)
 
 
 def test_a_room_eq_wizard_export_in_latin_1(shared_folder):
@@ -111,7 +111,7 @@ def test_each_channel_gets_its_own_filters_and_curves(load):
 
 
 def test_tables_give_a_curve_or_one_for_each_side(load):
-    assert load("Hz;dB\n100;-1,5\n1000;3\n").gains_db == {100: -1.5, 1000: 3}
+    assert load("# Preamp: none\nHz;dB\n100;-1,5\n1000;3\n").gains_db == {100: -1.5, 1000: 3}
     assert load("Gain (dB),,Hz\n-1.5,,100\n3,,1000\n").gains_db == {100: -1.5, 1000: 3}
     sides = "Hz,Right,Left\n100,1,2\n1000,3,4\n"
     assert [part.gains_db[100] for part in load(sides).parts] == [2, 1]
@@ -151,6 +151,7 @@ def test_what_is_passed_over_is_said(load, text, words):
         ("Filter: PK Fc 100 Hz Gain 3 dB Q 1", "not a filter"),
         ("Fitler: ON PK Fc 100 Hz Gain 3 dB Q 1", "not a command"),
         ("Preamb: -3 dB", "not a command"),
+        ("100 -3", "not a command"),
         ("Preamp: loud", "cannot be the preamp"),
         ("GraphicEQ: 20 1; 30", "'30' is not a point"),
         ("GraphicEQ: 20 1; 20 2", "second value"),
@@ -166,3 +167,5 @@ def test_what_cannot_be_followed_is_refused_with_its_line(load, line, words):
 def test_other_text_is_refused(load):
     with pytest.raises(rtbank.ArgumentError, match="no Filter or GraphicEQ lines"):
         load("Dear reader\n")
+    with pytest.raises(rtbank.ArgumentError, match="line 2: the command Delay"):
+        load("Channel: L\nDelay: 3 ms")

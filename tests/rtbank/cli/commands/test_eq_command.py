@@ -9,9 +9,10 @@ import soundfile
 import rtbank
 from rtbank.plots.equalizer import equalizer_figure
 from rtbank.view.eq_controls import EqualizerControls
-from tests.support.commands import run, succeed
+from tests.support.commands import Outcome, run, succeed
 from tests.support.files import names_in, write
 from tests.support.hearing import fitted_tone, over_log_hz
+from tests.support.jack import DEVICE, Loopback
 from tests.support.signals import level_db, sine
 
 RATE = 44_100
@@ -134,3 +135,20 @@ def test_the_live_faders_move_filters_and_report_only_changes():
     assert equalizer.response([50, 12_345]) == pytest.approx(1)
     keys["b"]()
     assert (equalizer.preamp_db, equalizer.filters[1].gain_db) == (-3, -39)
+
+
+def two_ears_scenario(path):
+    x = np.resize(sine(2000, 24, amplitude=0.1).astype(np.float32), 60 * 48_000)
+    with Loopback(x, 2) as device:
+        device.start()
+        outcome = run("eq", "--live", "-y", "-d", DEVICE, "--duration", 1.6, "--preset", path)
+        return tuple(outcome), np.abs(device.recorded).max(axis=0)
+
+
+@pytest.mark.device
+def test_live_one_microphone_feeds_both_ears_and_the_settings_are_printed_once(jack_server):
+    path = Path("ears.txt").resolve()
+    path.write_text("Channel: L\nPreamp: -20 dB\nChannel: R\nFilter: ON PK Fc 2k Gain -6 Q 1")
+    outcome, peaks = jack_server.run(two_ears_scenario, path)
+    assert peaks == pytest.approx([0.01, 0.05], rel=0.2)
+    assert Outcome(*outcome).stdout.count("\n") == 1
