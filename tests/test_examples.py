@@ -14,6 +14,7 @@ from scipy import signal
 
 import rtbank
 from rtbank.hearing.prescriptions import nal_r
+from tests.support.drafts import example
 from tests.support.jack import DEVICE, Loopback
 from tests.support.signals import level_db, noise, sine
 
@@ -77,6 +78,31 @@ def test_the_canceller_takes_20_db_off_an_echo(change_db):
     room = np.r_[np.zeros(100), 0.05 * noise(500, seed=1) * np.exp(-np.arange(500) / 100)]
     echo = signal.lfilter(room, 1, played)
     assert change_db("echo_canceller", np.column_stack([echo, played]))[0] < -20
+
+
+def test_the_beam_keeps_sound_from_its_end_and_cuts_sound_from_the_other(tmp_path):
+    lag_s, times_s, found_db = 0.04 / 343, np.arange(RATE // 4) / RATE, []
+    for lead_s in (lag_s, -lag_s):
+        x = 0.1 * np.sin(2 * np.pi * 2100 * (times_s[:, None] + [0, lead_s]))
+        y = example("beamformer").make_effect(RATE, 2).process(x)
+        found_db.append(level_db(y[RATE // 8 :, 0]) - level_db(x[:, 0]))
+    assert found_db[0] == pytest.approx(0, abs=0.5)
+    assert found_db[1] < -15
+
+
+def test_lowering_moves_only_the_treble():
+    y = example("frequency_lowering").make_effect(RATE, 2).process(tones((1100, -20), (6100, -20)))
+    assert np.abs(np.fft.rfft(y, axis=0)).argmax(axis=0).tolist() == [1100, 4100]
+
+
+def test_the_network_cuts_the_pauses_of_a_voice_that_it_was_not_trained_on():
+    times_s = np.arange(4 * RATE) / RATE
+    is_speaking = times_s % 0.8 > 0.5
+    x = 0.2 * is_speaking * (220 * times_s % 1 - 0.5) + 0.05 * noise(len(times_s))
+    y = example("network").make_effect(RATE, 1).process(x)
+    pause, word = slice(round(3.35 * RATE), round(3.65 * RATE)), slice(round(3.8 * RATE), None)
+    assert level_db(y[pause]) - level_db(x[pause]) < -10
+    assert level_db(y[word]) - level_db(x[word]) > -3
 
 
 def melody():

@@ -14,8 +14,9 @@ from rtbank.devices.supervisor import Gap, Supervisor
 from rtbank.engine.processor import Processor
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Reals
-from rtbank_designs.support.errors import ArgumentError, BusyError, DeviceError
+from rtbank_designs.support.errors import ArgumentError, BusyError, DeviceError, EffectError
 from rtbank_kernels.engine import callback
+from rtbank_kernels.engine.overload import OVERLOAD_DB, Overload
 from rtbank_kernels.native.handover import Ring
 
 SILENCE_S = 2.0
@@ -94,6 +95,10 @@ class Live:
         capture_s = checks.number("capture_s", capture_s, 0, _MAX_CAPTURE_S)
         fade_in_frames = round(checks.number("fade_in_s", fade_in_s, 0, 60) * processor.sample_rate)
         entry = processor.entry().kernel
+        self._overload = None
+        if processor.makes_audio and any(part.runs_user_code for part in processor._members()):
+            self._overload = Overload(entry, processor.output_channels, processor.sample_rate)
+            entry = self._overload.kernel
         outputs = list(range(processor.output_channels if processor.makes_audio else 0))
         self._routes = host.routes(device, processor.channels, len(outputs))
         stereo = [r for r in self._routes if r.sink and r.sink.output_channels > 1]
@@ -226,6 +231,8 @@ class Live:
     def _prepare(self, while_held: "threading.Lock") -> None:
         self.processor.claim(while_held)
         self._callback.reset()
+        if self._overload:
+            self._overload.reset()
         self._forget_input()
         rate = self.processor.sample_rate
         if (own_rate := stream.accepted_rate(self._routes, self._request)) != rate:
@@ -234,8 +241,17 @@ class Live:
                 f"Make the processor for that rate, as in rtbank.load(name, sample_rate={own_rate})"
             )
 
-    def _raise_failure(self) -> None:
+    def _check_processor(self) -> None:
         self.processor.check()
+        if self._overload and self._overload.muted:
+            raise EffectError(
+                f"the output stayed more than {OVERLOAD_DB:g} dB past full scale, and is muted "
+                "until the stream is started again. Full scale is 1.0: lower the effect's gain, "
+                "or put a Limiter after it"
+            )
+
+    def _raise_failure(self) -> None:
+        self._check_processor()
         if self._supervisor.failure:
             raise self._supervisor.failure.with_traceback(None)
 
@@ -245,7 +261,7 @@ class Live:
             if len(self._unread) < frames:
                 self._collect()
             if (lacking := frames - len(self._unread)) <= 0:
-                self.processor.check()
+                self._check_processor()
                 yield self._take(frames)
             elif ended:
                 self._raise_failure()

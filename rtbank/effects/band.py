@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from rtbank.effects.base import OPTIONS, Effect
+from rtbank.effects.joining import join
 from rtbank.engine.bank import ANALYTIC, Bank
 from rtbank.engine.loading import DesignLike, load
-from rtbank.engine.parameters import declare
+from rtbank.engine.parameters import Parameter, declare
 from rtbank.engine.processor import DESIGN, DTYPE, check_dtype, kernel_module
 from rtbank_designs.base import BankDesign, SubbandDesign
 from rtbank_designs.support.arrays import Reals
@@ -18,6 +19,10 @@ from rtbank_designs.support.errors import DesignError
 from rtbank_kernels.effects import bands
 from rtbank_kernels.engine.schedule import Schedule
 from rtbank_kernels.native.kernel import Kernel
+
+DELAY = Parameter(
+    "delay_samples", "The delay that the function adds.", 0, "integer", "samples", 0, 2**24
+)
 
 
 class BandEffect(Effect):
@@ -29,7 +34,7 @@ class BandEffect(Effect):
         `function(bands, state, params)` changes `bands`, (frames, channels, bands), in place. It
         is compiled now, and called with anything from 1 to 256 frames.
     design
-        A design, a preset's name or a path. Its bands must sum flat, or be subbands of one rate.
+        A design, a preset's name or a path. Any bank will do, or subbands of one rate.
     dtype
         "float64" or "float32": the precision of the bank and of `bands`.
     state
@@ -40,11 +45,15 @@ class BandEffect(Effect):
     sample_rate
         For a preset; 48 kHz unless given.
     channels
-        Channels of input and of output.
+        Channels of input.
     analytic
         Give the function complex bands, and sum their real parts.
     check_bounds
         False is faster, but lets an index out of range corrupt memory.
+    output_channels
+        Keep only this many channels, the first. The function still gets them all.
+    delay_samples
+        The delay that the function adds to the bank's, such as its look-ahead.
     seed
         Of the function's random numbers. By default it follows from any NumPy generator that the
         function uses, or is 0.
@@ -53,7 +62,7 @@ class BandEffect(Effect):
     """
 
     PARAMETERS = declare(
-        DESIGN.replace(default="masking-octave"), DTYPE, ANALYTIC, *OPTIONS.values()
+        DESIGN.replace(default="masking-octave"), DTYPE, ANALYTIC, DELAY, *OPTIONS.values()
     )
     _signals = ("bands",)
     _shapes = "bands is (frames, channels, bands)"
@@ -70,6 +79,8 @@ class BandEffect(Effect):
         channels: int = 1,
         analytic: bool = False,
         check_bounds: bool = True,
+        output_channels: int | None = None,
+        delay_samples: int = 0,
         seed: int | None = None,
         pool_bytes: int | None = None,
     ) -> None:
@@ -82,6 +93,8 @@ class BandEffect(Effect):
             dtype=self.dtype,
             analytic=self.analytic,
             check_bounds=check_bounds,
+            output_channels=output_channels,
+            delay_samples=delay_samples,
             seed=seed,
             pool_bytes=pool_bytes,
         )
@@ -107,29 +120,22 @@ class BandEffect(Effect):
 
     @property
     def delay_samples(self) -> int:
-        return self.design.delay_samples if self.design.has_fixed_delay else 0
+        of_bank = self.design.delay_samples if self.design.has_fixed_delay else 0
+        return int(of_bank + self._arguments["delay_samples"])
 
     def process(self, x: ArrayLike) -> Reals:
         """The sound of the changed bands. Raises `EffectError` if the function has failed."""
         return super().process(x).astype(self.dtype, copy=False)
 
     def _summed(self, design: BankDesign, bind: bands.Bind, analytic: bool) -> Kernel:
-        if not design.sums_flat:
-            raise DesignError(
-                f"the bands of {design} do not sum flat, so an effect on them would colour the "
-                "sound. Use 'masking-octave' or 'uniform-250hz', or rtbank.GainEffect for third "
-                "octaves. To analyse these bands live, use Live.blocks and Bank.split"
-            )
         bank = Bank(design, self.dtype, channels=self.channels, analytic=analytic)
-        dtype = np.result_type(self.dtype, np.complex64) if analytic else self.dtype
-        shape = self.channels, design.band_count
-        return bands.build_summed(
-            bank.split_kernel(),
-            bind,
-            shape,
-            dtype,
-            self._invalid_values,
+        weights, factors = join(design)
+        factors = factors.astype(
+            np.result_type(self.dtype, np.complex64) if analytic else self.dtype
         )
+        split = bank.split_kernel(weights)
+        summed = bands.build_summed(split, bind, self.channels, factors, self._invalid_values)
+        return self._finished(summed, self.channels)
 
     def _synthesised(self, design: SubbandDesign, bind: bands.Bind, analytic: bool) -> Kernel:
         schedule, family = Schedule.of(design), kernel_module(design)
@@ -143,8 +149,9 @@ class BandEffect(Effect):
                 f"a {design.family} design has no analytic outputs. "
                 "Use 'uniform-250hz', or 'critical-16', whose bands are complex"
             )
-        analyses, syntheses = (
-            [build(design, self.dtype) for _ in range(self.channels)]
-            for build in (family.build_analysis, family.build_synthesis)
-        )
-        return bands.build_synthesised(analyses, syntheses, schedule, bind, self._invalid_values)
+        analyses = [family.build_analysis(design, self.dtype) for _ in range(self.channels)]
+        syntheses = [
+            family.build_synthesis(design, self.dtype) for _ in range(self.output_channels)
+        ]
+        joined = bands.build_synthesised(analyses, syntheses, schedule, bind, self._invalid_values)
+        return self._finished(joined, self.output_channels)

@@ -10,8 +10,9 @@ import numpy as np
 
 from rtbank.effects import messages, values
 from rtbank.engine.parameters import Parameter, checked_all, declare
-from rtbank.engine.processor import Processor
+from rtbank.engine.processor import MAX_CHANNELS, Processor
 from rtbank_designs.support import checks
+from rtbank_kernels.effects import output
 from rtbank_kernels.effects.cache import Reach
 from rtbank_kernels.effects.faults import CompileError
 from rtbank_kernels.effects.function import Options, UserFunction, named_arrays, seed_of
@@ -24,6 +25,14 @@ _POOL_ARRAYS = 8
 _INFINITE_S = 0.05
 
 OPTIONS = declare(
+    Parameter(
+        "output_channels",
+        "Keep this many of the channels.",
+        None,
+        "integer",
+        low=1,
+        high=MAX_CHANNELS,
+    ),
     Parameter("check_bounds", "Whether an index out of range is caught.", True, "flag"),
     Parameter("seed", "Of the function's random numbers.", None, "integer", low=0, high=2**32 - 1),
     Parameter("pool_bytes", "Room for temporary arrays.", None, "integer", low=0, high=2**32),
@@ -38,12 +47,14 @@ class Effect(Processor):
     _shapes: ClassVar[str]
     """A sentence on their shapes, for messages."""
     _kernel: Kernel
+    runs_user_code = True
 
     def __init__(self, sample_rate: int, channels: int, **arguments: Any) -> None:
         """`arguments` are the values of all `PARAMETERS`."""
         super().__init__(sample_rate, channels)
         arguments["check_bounds"] = bool(arguments["check_bounds"])
         self._arguments = checked_all(self.PARAMETERS, arguments)
+        OPTIONS["output_channels"].replace(high=self.channels).checked(arguments["output_channels"])
         self._invalid_values = memory.state(1, np.int64)
         self._warned = memory.state(1, np.int64)
 
@@ -56,6 +67,10 @@ class Effect(Processor):
     def arguments(self) -> Mapping[str, Any]:
         """The fixed parameters as they were given, even those whose names `params` have too."""
         return MappingProxyType(self._arguments)
+
+    @property
+    def output_channels(self) -> int:
+        return int(self._arguments["output_channels"] or self.channels)
 
     @property
     def state(self) -> Any:
@@ -136,6 +151,10 @@ class Effect(Processor):
                 function.__name__, error, self._shapes, state=state, params=fields
             ) from None
         return self._function
+
+    def _finished(self, inner: Kernel, channels: int) -> Kernel:
+        """The effect's kernel, around one that runs the function and writes `channels`."""
+        return output.build(inner, self._function, channels, self.output_channels)
 
     def _plain(self, function: Any) -> FunctionType:
         """`function` without numba's decorator, if it takes the right arguments."""

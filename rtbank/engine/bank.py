@@ -165,9 +165,12 @@ class Bank(BandProcessor):
             self._require_flat_sum()
         return self._summer
 
-    def split_kernel(self) -> Kernel:
-        """A new kernel on this bank's state. It writes what `split` returns, complex as pairs."""
-        return self._split_kernel(self._choice.weights)
+    def split_kernel(self, weights: Weights | None = None) -> Kernel:
+        """A new kernel on this bank's state. It writes what `split` returns, complex as pairs.
+
+        Given tap `weights`, it writes their bands instead.
+        """
+        return self._split_kernel(self._choice.weights if weights is None else weights)
 
     def _value(self, name: str) -> Any:
         return self._choice.solo if name == "solo" else super()._value(name)

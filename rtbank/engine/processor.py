@@ -89,6 +89,7 @@ class Processor(Part["Processor"], ABC):
     """The level of input with an RMS of 1, or one for each channel; None without a calibration."""
     _routes: Sequence[tuple[range, range]] = ()
     """The input and output channels of each part, if the parts run side by side."""
+    runs_user_code = False
     _claim: "threading.Lock"
 
     def __init__(self, sample_rate: int, channels: int, stages: Sequence["Processor"] = ()) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rtbank.effects.gain import GainEffect
 from rtbank.engine.loading import DEFAULT_SAMPLE_RATE
 from rtbank.engine.parameters import checked_all, declare, keywords
 from rtbank.hearing import prescriptions
@@ -35,7 +36,8 @@ class HearingAid(EarProcessor):
 
     `prescription` is a rule's name, a `GainTable`, or a pair of tables, (left, right). With tables,
     `audiogram` may be None. `sample_rate` is from 8 to 192 kHz, and `channels` 1, or 2 for left and
-    right. `HearingAid.PARAMETERS` describes the other arguments.
+    right. An `effect` gets the levels in dB SPL and the prescribed gains, and may change those
+    gains ahead of the maximum output and the limiter. `HearingAid.PARAMETERS` has the rest.
     """
 
     PARAMETERS = declare(*EarProcessor.PARAMETERS.values(), PRESCRIPTION, *FITTING.values())
@@ -51,13 +53,15 @@ class HearingAid(EarProcessor):
         *,
         channels: int = 1,
         ears: Ears | None = None,
+        effect: GainEffect | None = None,
         **fitting: Any,
     ) -> None:
         if isinstance(prescription, tuple):
             ears = ears or "both"
         table = prescription if isinstance(prescription, GainTable) else None
         scale = full_scale_db_spl, ceiling_dbfs
-        super().__init__(audiogram, sample_rate, channels, ears, *scale, table=table)
+        super().__init__(audiogram, sample_rate, channels, ears, *scale, table=table, effect=effect)
+        self.effect = effect
         defaults = {name: parameter.default for name, parameter in FITTING.items()}
         given = checked_all(FITTING, fitting) | {"audiogram": audiogram}
         self._build(self._fit(SimpleNamespace(**defaults | given, prescription=prescription)))

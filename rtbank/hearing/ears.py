@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
 
+from rtbank.effects.gain import GainEffect
 from rtbank.engine.parameters import Assumed, declare
 from rtbank.engine.processor import GLIDE_S, Processor
 from rtbank.engine.shaping import build_dynamic_eq
@@ -57,12 +58,22 @@ class EarProcessor(Processor):
         full_scale_db_spl: float,
         ceiling_dbfs: float,
         table: GainTable | None = None,
+        effect: GainEffect | None = None,
     ) -> None:
         rate = checks.integer("sample_rate", sample_rate, *SAMPLE_RATES)
-        super().__init__(rate, checks.integer("channels", channels, 1, 2))
+        if not isinstance(effect, GainEffect | None):
+            raise checks.refuse("effect", effect, "a GainEffect. Put other processors in a Chain")
+        self._effects = [effect] if effect else []
+        super().__init__(rate, checks.integer("channels", channels, 1, 2), self._effects)
         self.ears = _output_ears([_checked(audiogram), table], self.channels, ears)
         """The ear of each output channel: "left", "right", or "either"."""
         self._given_ears = ears
+        wanted = rate, len(self.ears), len(self.ears)
+        if effect and (effect.sample_rate, effect.channels, effect.output_channels) != wanted:
+            raise ArgumentError(
+                "the effect needs the aid's sample rate, and a channel in and out for each ear. "
+                f"Make it as GainEffect(function, {rate}, channels={len(self.ears)})"
+            )
         self._full_scale_db_spl: float = FULL_SCALE.checked(full_scale_db_spl)
         self._ceiling_dbfs: float = CEILING.checked(ceiling_dbfs)
         self._bands = compression.detectors(self.sample_rate)
@@ -83,7 +94,10 @@ class EarProcessor(Processor):
         slopes = np.array([e.gains_db[soft] - e.gains_db[loud] for e in fit.ears]) / (loud - soft)
         reducer = noise.plan(fit.noise_reduction_db, slopes, bands.centers_hz, hop_s, state.noise)
         power = float(speech.band_powers(self.sample_rate).sum())
-        return compressor.build(fit.ears, fit.linked, reducer, power, scale_db_spl, hop_s, state)
+        adjusters = [effect.adjuster() for effect in self._effects]
+        return compressor.build(
+            fit.ears, fit.linked, reducer, power, scale_db_spl, hop_s, state, adjusters
+        )
 
     def _refit(self, fit: Fit) -> None:
         _checked(fit.audiogram)
@@ -102,8 +116,11 @@ class EarProcessor(Processor):
         ceiling = limiter.storable(self.ceiling_dbfs)
         last = limiter.build(ceiling, rate, self._limited_samples, len(self.ears))
         self._controls = Controls([VOLUME.default, BYPASS.default], round(GLIDE_S * rate))
+        shaped = self._dynamic_eq.kernel
+        for effect in self._effects:
+            shaped = effect.muting(shaped)
         self._kernel, self._snapshot = ears.build(
-            self._dynamic_eq.kernel, last, channels, self._controls, self._state.readings
+            shaped, last, channels, self._controls, self._state.readings
         )
 
     @abstractmethod

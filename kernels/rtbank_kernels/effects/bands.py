@@ -1,7 +1,7 @@
 """Analysis, a user's function on the bands, and then their sum or their synthesis.
 
 The function gets a few frames at a time, so that the bands stay in the first-level cache. A value
-that it leaves invalid is taken as zero and counted. If it fails, the whole block is silence.
+that it leaves invalid is taken as zero and counted. If it fails, `output` writes the block.
 """
 
 from collections.abc import Callable
@@ -47,7 +47,7 @@ class _Summed(NamedTuple):
     columns: int
     """The values in one channel's frame."""
     weights: Array
-    """1 for each of them that is a real part, in whole vectors."""
+    """The band's factor for each of them that is a real part, in whole vectors."""
     sums: Array
     chunk_frames: int
     position: Array
@@ -55,15 +55,15 @@ class _Summed(NamedTuple):
 
 
 def build_summed(
-    split: Kernel, bind: Bind, shape: tuple[int, int], dtype: np.dtype[Any], invalid_values: Array
+    split: Kernel, bind: Bind, channels: int, factors: Array, invalid_values: Array
 ) -> Kernel:
-    """For a bank whose `split` writes frames of this `shape`, (channels, bands), and `dtype`."""
-    channels, band_count = shape
+    """For a bank whose `split` writes bands of the dtype of `factors`, which weight their sum."""
+    band_count, dtype = len(factors), factors.dtype
     fitting = _BAND_BYTES // (channels * band_count * dtype.itemsize)
     chunk_frames = min(1 << (max(fitting, 2 * TILE).bit_length() - 1), MAX_FRAMES)
     # The sum reads whole tiles and whole vectors, which may end past the chunk.
-    bands = memory.scratch((chunk_frames + padded(1, split.sink), *shape), dtype)
-    real_parts = np.ones(band_count, dtype).view(split.sink)
+    bands = memory.scratch((chunk_frames + padded(1, split.sink), channels, band_count), dtype)
+    real_parts = factors.view(split.sink)
     weights = memory.scratch(padded(len(real_parts), split.sink), split.sink)
     weights[: len(real_parts)] = real_parts
     arguments = _Summed(
@@ -108,7 +108,6 @@ def _run_summed(at: Pointer[_Summed], source: Samples, sink: Samples, frames: in
         rows, first = count * path.channels, start * path.channels
         call(path.split, pointer_to(source, first), values, count)
         if call(path.function, values, values, count) == FAILED:
-            silence(sink, frames * path.channels)
             break
         for attempt in range(2):
             if _sum_rows(path, rows, pointer_to(sink, first)) or attempt:
@@ -148,7 +147,10 @@ def build_synthesised(
     bind: Bind,
     invalid_values: Array,
 ) -> Kernel:
-    """For a subband design whose bands `share_frames`. If one is complex, all are given so."""
+    """For a subband design whose bands `share_frames`. If one is complex, all are given so.
+
+    Only the channels that have `syntheses` come out.
+    """
     real, width = analyses[0].sink, int(schedule.widths.max())
     shape = schedule.max_block_values // len(schedule.bands), len(analyses), len(schedule.widths)
     bands = memory.scratch(shape, np.result_type(real, np.complex64) if width == 2 else real)
@@ -180,9 +182,8 @@ def _run_synthesised(at: Pointer[_Synthesised], source: Samples, sink: Samples, 
             for row in range(rows):
                 bands[path.places[row] if rows < path.columns else row] = given[row]
     if call(path.function, path.values, path.values, due) == FAILED:
-        silence(sink, frames * channels)
         return frames
-    for channel in range(channels):
+    for channel in range(len(path.syntheses)):
         for frame in range(due):
             bands = pointer_to(path.values, (frame * channels + channel) * path.columns)
             taken = pointer_to(path.stream, frame * rows)

@@ -3,12 +3,14 @@
     heard = the louder ear's, if they are linked
     level += share · (heard - level), with one share for a rise and one for a fall
     gain = table(level - speech offset) + talker's trim - expansion(level) - noise reduction
+    gain = what an effect makes of that, if there is one
     gain = min(gain, what keeps the output under its cap)
 
 Noise reduction works beside the compressor. Ahead of it, the compressor would undo part of it.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +20,7 @@ from rtbank_kernels.dynamics.dynamic_eq import POWER_SCALE, POWERS
 from rtbank_kernels.hearing import cap, noise, talker
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.compiler import inline
-from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, pointer_to
+from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, call, pointer_to
 from rtbank_kernels.native.memory import Array
 from rtbank_kernels.native.products import copy
 
@@ -63,6 +65,7 @@ class _Arguments(NamedTuple):
     offsets_db: Array
     talker: talker.Talker
     reducer: noise.Reducer
+    adjusters: list[Kernel]
     caps: cap.Caps
     readings: Array
 
@@ -82,10 +85,12 @@ def build(
     full_scale_db_spl: float,
     hop_s: float,
     state: State,
+    adjusters: Sequence[Kernel] = (),
 ) -> Kernel:
     """The rule. Offsets and caps are given for all ears or for none.
 
     `speech_power` is the sum of the bands' mean squared envelopes for speech with an RMS of 1.
+    `adjusters` are called like rules, with levels in dB SPL, and may change the gains.
     """
     gains_db, references_db, constants_s, floors, offsets, caps = zip(*ears, strict=True)
     offsets_db, caps_db_spl = (np.array([[]] if x[0] is None else x) for x in (offsets, caps))
@@ -103,6 +108,7 @@ def build(
         offsets_db=memory.constant(offsets_db),
         talker=talker.plan(tables_db, np.array(references_db), speech_db_spl, hop_s, state.talker),
         reducer=reducer,
+        adjusters=list(adjusters),
         caps=cap.plan(caps_db_spl, np.array(references_db), unit_db_spl, hop_s, state.caps),
         readings=state.readings,
     )
@@ -169,8 +175,11 @@ def _compress(at: Pointer[_Arguments], source: Samples, sink: Samples, ears: int
         for band in range(bands):
             gains_db[band] -= min(max(floor_db_spl - levels[band], 0.0), MAX_EXPANSION_DB)
         noise.reduce(rule.reducer, ear, powers, gains_db)
-        if rule.caps.levels_db_spl.size:
-            cap.apply(rule.caps, ear, heard, powers, gains_db)
+    for adjuster in range(len(rule.adjusters)):
+        call(rule.adjusters[adjuster], source, sink, ears)
+    for ear in range(ears if rule.caps.levels_db_spl.size else 0):
+        heard, gains_db = pointer_to(source, ear * bands), pointer_to(sink, ear * bands)
+        cap.apply(rule.caps, ear, heard, pointer_to(heard, POWERS * plane), gains_db)
     published = pointer_to(rule.readings, GAINS * plane)
     for index in range(plane):
         published[index] = sink[index]

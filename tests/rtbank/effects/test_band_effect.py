@@ -13,7 +13,7 @@ from scipy import signal
 import rtbank
 from tests.support.interrupts import interrupt
 from tests.support.jack import DEVICE, Loopback
-from tests.support.signals import cuts, in_blocks, noise
+from tests.support.signals import cuts, decibels, impulse, in_blocks, noise
 
 
 def squash(bands, state, params):
@@ -100,10 +100,60 @@ def test_a_processed_file_lines_up_with_its_source(tmp_path):
     np.testing.assert_allclose(y, whole[effect.delay_samples :], atol=1e-12)
 
 
+def weigh(bands, state, params):
+    bands *= params.gains
+
+
+def weigher(design, **options):
+    gains = np.ones(rtbank.load(design).band_count)
+    return rtbank.BandEffect(weigh, design, params={"gains": gains}, **options)
+
+
+def response_db(effect):
+    """At each whole number of Hz."""
+    return decibels(np.fft.rfft(effect.process(impulse(48_000))))
+
+
+@pytest.mark.parametrize(
+    ("design", "analytic", "ripple_db"), [("third-octave", True, 0.02), ("gammatone", False, 0.5)]
+)
+def test_a_bank_that_merges_flat_is_joined_flat(design, analytic, ripple_db):
+    effect = weigher(design, analytic=analytic)
+    assert np.abs(response_db(effect)[100:8001]).max() < ripple_db
+
+
+def test_one_third_octave_passes_its_own_centre_and_no_other():
+    effect = weigher("third-octave", analytic=True)
+    effect.set_params(gains=np.arange(effect.band_count) == 20)
+    found_db = response_db(effect)[np.rint(effect.centers_hz).astype(int)]
+    assert found_db[20] == pytest.approx(0, abs=0.01)
+    assert np.delete(found_db, 20).max() < -60
+
+
+def test_a_bank_that_is_less_flat_is_warned_of():
+    with pytest.warns(UserWarning, match=r"join with -1.9 to \+1.1 dB") as caught:
+        weigher("bark")
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("design", ["masking-9", "cosine-16"])
+def test_output_channels_keeps_the_first(design):
+    y = squasher(design, output_channels=1).process(X)
+    np.testing.assert_array_equal(y, fresh(design).process(X)[:, :1])
+    with pytest.raises(rtbank.ArgumentError, match="output_channels"):
+        squasher(design, output_channels=3)
+
+
+def test_params_may_have_the_names_of_fixed_parameters():
+    effect = rtbank.BandEffect(weigh, params={"gains": np.ones(8), "design": 2}, seed=3)
+    effect.set("design", 5)
+    assert (effect.params["design"], effect.parameters["seed"].value) == (5, 3)
+    assert effect.arguments["design"] is effect.design
+
+
 @pytest.mark.parametrize(
     ("design", "options", "advice"),
     [
-        ("third-octave", {}, "do not sum flat.*'masking-octave'"),
         ("lattice-2-3", {}, "different rates.*'cosine-16'"),
         ("masking-9", {"analytic": True}, "no analytic.*'uniform-250hz'"),
         ("cosine-4", {"analytic": True}, "no analytic.*'uniform-250hz'"),
