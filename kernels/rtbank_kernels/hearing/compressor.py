@@ -122,9 +122,11 @@ def _link(pair: Samples, bands: int) -> None:
 
 
 @inline
-def _follow(levels: Samples, heard: Samples, shares: Samples, bands: int) -> None:
+def _follow(levels: Samples, heard: Samples, shares: Samples, bands: int, top_db: float) -> None:
+    """Only the table ends at `top_db`. The cap must see all of a level."""
     for band in range(bands):
-        step_db, rise, fall = heard[band] - levels[band], shares[band], shares[bands + band]
+        step_db = min(heard[band], top_db) - levels[band]
+        rise, fall = shares[band], shares[bands + band]
         levels[band] += step_db * (fall if step_db < 0 else rise)
 
 
@@ -160,11 +162,11 @@ def _compress(at: Pointer[_Arguments], source: Samples, sink: Samples, ears: int
         _link(source, bands)
         _link(pointer_to(source, POWERS * plane), bands)
     for index in range(plane):
-        source[index] = min(max(source[index] + rule.full_scale_db_spl, 0.0), top_db_spl)
+        source[index] = max(source[index] + rule.full_scale_db_spl, 0.0)
     for ear in range(ears):
         heard, gains_db = pointer_to(source, ear * bands), pointer_to(sink, ear * bands)
         powers, levels = pointer_to(heard, POWERS * plane), pointer_to(rule.readings, ear * bands)
-        _follow(levels, heard, pointer_to(rule.shares, 2 * ear * bands), bands)
+        _follow(levels, heard, pointer_to(rule.shares, 2 * ear * bands), bands, top_db_spl)
         if rule.offsets_db.size:
             _speech_gains(at, ear, levels, powers, gains_db)
         elif rule.linear:
