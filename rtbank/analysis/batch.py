@@ -9,7 +9,7 @@ from concurrent.futures import Executor, Future
 from pathlib import Path
 from typing import Any
 
-from rtbank.analysis.recording import measure_file
+from rtbank.analysis.recording import measure_file, measure_files
 from rtbank.analysis.settings import AnalysisSettings, Meters
 from rtbank.engine.loading import DEFAULT_PRESET, DesignLike
 from rtbank.io.folders import AUDIO_SUFFIXES as AUDIO_SUFFIXES
@@ -39,10 +39,13 @@ def analyze_files(
     skipped in one is counted in a `UserWarning`. An `executor` runs one task a file, and its
     workers must reach the files by the same paths. Without one, each file is measured when its
     result is asked for. `options` are those of `analyze_file`, and a wrong one raises at once.
+    With `join` there is one result.
     """
     threads = options.pop("threads", None)
     settings = AnalysisSettings.checked(bank, **options)
     files = find_audio([paths] if isinstance(paths, str | os.PathLike) else paths)
+    if settings.join:
+        return _joined(files, Meters(settings, threads))
     return in_order(files, _Task(settings, threads or (1 if executor else None)), executor)
 
 
@@ -94,6 +97,15 @@ class _Task:
         moved = Path.cwd() != self._folder and path != STANDARD_INPUT
         outcome = attempt(str(self._folder / path) if moved else path, self._meters)
         return dataclasses.replace(outcome, file=path) if isinstance(outcome, Levels) else outcome
+
+
+def _joined(files: list[str], meters: Meters) -> Iterator[tuple[str, Outcome]]:
+    try:
+        levels = measure_files(files, meters)
+    except Error as error:
+        yield files[0] if files else "", error
+    else:
+        yield levels.file, levels
 
 
 def _submit(executor: Executor, task: Callable[[str], Outcome], path: str) -> Future[Outcome]:

@@ -6,7 +6,7 @@ import itertools
 import math
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -16,6 +16,7 @@ import numpy as np
 
 from rtbank.engine.band_names import band_labels, plain_hz
 from rtbank.metering.levels import Intervals
+from rtbank.metering.limits import Limit
 from rtbank.metering.meter import Meter
 from rtbank.text.printing import DECIMALS
 from rtbank_designs.support.errors import FileError
@@ -45,6 +46,8 @@ class LevelLog:
         Start a new file whenever the clock passes a multiple of this.
     end_s
         Intervals that start from here on are not logged.
+    limits
+        A last column names those that each interval passed.
     """
 
     def __init__(
@@ -54,9 +57,11 @@ class LevelLog:
         start: datetime | None = None,
         rotate_s: float | None = None,
         end_s: float = float("inf"),
+        limits: Sequence[Limit] = (),
     ) -> None:
         self.meter, self.paths, self.row_count = meter, list[Path](), 0
         self._path, self._rotate_s, self._end_s = path, rotate_s, end_s
+        self._limits = limits
         self._zone = start.tzinfo if start else None
         self._origin_s = start.timestamp() if start else None
         self._follows_clock, self._lags_s, self._window_end_s = not start, list[float](), 0.0
@@ -106,6 +111,7 @@ class LevelLog:
         totals = intervals.total_leq_db, intervals.total_max_db, *intervals.metrics.values()
         broadband_db = np.stack(totals, axis=2).round(DECIMALS)
         bands_db = np.concatenate([intervals.leq_db, intervals.max_db], axis=2).round(DECIMALS)
+        passed = {str(limit): limit.is_passed(intervals.metrics) for limit in self._limits}
         last_start_s = self._end_s - 0.75 / meter.sample_rate
         for index in np.flatnonzero(intervals.start_s < last_start_s):
             start_s, end_s = intervals.start_s[index], intervals.end_s[index]
@@ -121,7 +127,9 @@ class LevelLog:
                 levels = ("" if np.isnan(db) else db for db in broadband_db[index, channel])
                 faults = intervals.clipped_samples[index, channel], dropouts, round(gap_s, DECIMALS)
                 bands = bands_db[index, channel].tolist()
-                yield self._period_of(time), [*when, *what, *levels, *faults, *bands]
+                over = [" ".join(name for name in passed if passed[name][index, channel])]
+                row = [*when, *what, *levels, *faults, *bands, *over * bool(passed)]
+                yield self._period_of(time), row
 
     def _clock(self, time_s: float) -> datetime:
         unix_s = round((self._origin_s or 0) + self._lost_s + time_s, 3)
@@ -133,6 +141,7 @@ class LevelLog:
             *("time", "start_s", "end_s", "channel", "unit", "weighting", "time_weighting"),
             *("leq_db", "max_db", *self.meter.metrics, "clipped_samples", "dropouts", "gap_s"),
             *(f"{kind} {label} Hz" for kind in ("leq", "max") for label in labels),
+            *["over_limit"] * bool(self._limits),
         ]
 
     def _period_of(self, time: datetime) -> datetime | None:

@@ -3,18 +3,27 @@
 import copy
 import functools
 import os
+import re
 import threading
+import zoneinfo
 from collections.abc import Iterator
+from contextlib import suppress
+from datetime import datetime
 from types import SimpleNamespace
 from typing import Any, Self
 
+from rtbank.analysis import edges
+from rtbank.analysis.periods import check_hours
 from rtbank.engine.band_names import groups_for, require_mergeable
 from rtbank.engine.loading import DEFAULT_PRESET, DesignLike, load, load_for, preset_name
 from rtbank.engine.parameters import Parameter, checked_all, declare
 from rtbank.io.reader import AudioReader
+from rtbank.io.segments import Take
 from rtbank.metering import parameters as declared
 from rtbank.metering.calibration import Calibration, as_calibration
 from rtbank.metering.meter import Meter
+from rtbank.metering.metrics import Metric, check_metrics
+from rtbank.metering.microphone import Microphone
 from rtbank_designs.base import Design
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError
@@ -36,6 +45,40 @@ def _check_interval(name: str, given: Any) -> Any:
     return given if given == "auto" else declared.INTERVAL.checked(given, name)
 
 
+def _check_time(name: str, given: Any) -> datetime:
+    """ISO 8601, perhaps with a zone's name in brackets, as in RFC 9557."""
+    if isinstance(given, str) and (match := re.fullmatch(r"([^[]+)(?:\[(.+)\])?", given.strip())):
+        with suppress(ValueError, OverflowError, OSError, zoneinfo.ZoneInfoNotFoundError):
+            time = datetime.fromisoformat(match[1].strip().upper())
+            if zone := match[2] and zoneinfo.ZoneInfo(match[2]):
+                time = time.astimezone(zone) if time.tzinfo else time.replace(tzinfo=zone)
+            given = time
+    if not isinstance(given, datetime) or not 1900 < given.year < 3000:
+        like = "2026-03-28T22:00, perhaps with +01:00 or [Europe/Berlin] after it"
+        raise checks.refuse(name, given, f"a date and time such as {like}")
+    return given
+
+
+def plain(value: Any) -> Any:
+    """A setting as JSON holds it, in a form that gives the same again."""
+    match value:
+        case os.PathLike():
+            return os.fspath(value)
+        case Metric():
+            return value.name
+        case Calibration():
+            return plain(value.channels_db_spl or value.full_scale_db_spl)
+        case Microphone():
+            return dict(value.curve)
+        case datetime(tzinfo=zoneinfo.ZoneInfo(key=zone)):
+            return f"{value.isoformat()}[{zone}]"
+        case datetime():
+            return value.isoformat()
+        case list() | tuple():
+            return [*map(plain, value)]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
 _FOR_METER = declare(
     *(declared.WEIGHTING, declared.TIME_WEIGHTING),
     *(declared.METRICS, declared.PERCENTILES, declared.MICROPHONE),
@@ -51,6 +94,27 @@ PARAMETERS = _FOR_METER | declare(
     declared.INTERVAL.replace(check=_check_interval),
     Parameter("start_s", "Measure an excerpt from here.", unit="s", low=0, high=1e9),
     Parameter("end_s", "Measure an excerpt up to here.", unit="s", low=0, high=1e9),
+    Parameter(
+        "edges",
+        "Whether the ends cut through a running sound, or it starts from rest and rings out.",
+        edges.AUTO,
+        "choice",
+        choices=edges.CHOICES,
+    ),
+    Parameter("join", "The files are one recording.", False, "flag"),
+    Parameter("align", "Intervals end on the clock.", False, "flag"),
+    Parameter(
+        "start_time",
+        "The clock time of the first sample, in ISO 8601.",
+        kind="any",
+        check=_check_time,
+    ),
+    Parameter(
+        "periods",
+        "Give Lday, Levening, Lnight and Lden. The periods begin at these hours: 7,19,23.",
+        kind="numbers",
+        check=check_hours,
+    ),
 )
 
 
@@ -66,12 +130,21 @@ class AnalysisSettings(SimpleNamespace):
         With `redesign`, a saved design is made again for audio at another rate.
         """
         values = {name: p.default for name, p in PARAMETERS.items()} | given
-        bank = bank if preset_name(bank) else load(bank)
-        self = cls(bank=bank, redesign=redesign, **checked_all(PARAMETERS, values))
+        values = {k: list(v) if isinstance(v, Iterator) else v for k, v in values.items()}
+        design = bank if preset_name(bank) else load(bank)
+        self = cls(bank=design, redesign=redesign, **checked_all(PARAMETERS, values))
+        if self.periods:
+            self.metrics = check_metrics([*(self.metrics or ()), "LAeq"])
+        # Files are named as they were given, and all else as it was understood.
+        files = {
+            "bank": bank,
+            "calibration": values["calibration"],
+            "microphone": values["microphone"],
+        }
+        understood = {name: getattr(self, name) for name in ("bank", *PARAMETERS)}
+        self.given = {name: plain(value) for name, value in (understood | files).items()}
         if self.merge_hz is not None:
-            require_mergeable(load(bank))
-        if isinstance(self.merge_hz, Iterator):
-            self.merge_hz = list(self.merge_hz)
+            require_mergeable(load(design))
         if self.end_s is not None and self.end_s <= (self.start_s or 0):
             raise ArgumentError(f"the end, {self.end_s:g} s, must come after the start")
         self.is_embedded = self.calibration == EMBEDDED
@@ -88,9 +161,16 @@ class AnalysisSettings(SimpleNamespace):
             meter.merge(groups)
         return meter
 
-    def for_recording(self, reader: AudioReader) -> tuple[Self, list[str]]:
+    def for_recording(self, reader: AudioReader | Take, *later: Take) -> tuple[Self, list[str]]:
         """With the recording's own calibration, if that is asked for; and notes for the user."""
         own, notes = reader.full_scale_db_spl, self.notes(reader.sample_rate)
+        for other in later:
+            if other.full_scale_db_spl != own:
+                change = f"the embedded calibration changes at {other.name}"
+                if self.is_embedded:
+                    raise ArgumentError(f"{change}. Join the files of each range apart")
+                notes.append(f"{change}, so the recorder's gain may have")
+                break
         if self.is_embedded:
             if own is None:
                 raise ArgumentError(

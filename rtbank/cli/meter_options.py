@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from rtbank.analysis.periods import USUAL_HOURS
 from rtbank.analysis.settings import PARAMETERS
 from rtbank.cli import declared
 from rtbank.text import parsing
@@ -19,14 +20,24 @@ def _percents(texts: list[str]) -> list[float]:
     return [parsing.quantity(text.rstrip("% "), parsing.NUMBER) for text in parsing.items(texts)]
 
 
+def _hours(texts: list[str]) -> list[float]:
+    times = parsing.items(texts)
+    return [
+        parsing.duration_s(t) / 60 if ":" in t else parsing.quantity(t, parsing.NUMBER)
+        for t in times
+    ]
+
+
 _SHARED = "merge_hz", "weighting", "time_weighting", "calibration", "metrics", "microphone"
-# The options that may be repeated: what stands for a value in the help, and how all are read.
-_REPEATED: dict[str, tuple[str, Callable[[list[str]], Any]]] = {
+# The options that are lists of texts: what stands for a value in the help, and how all are read.
+_LISTED: dict[str, tuple[str, Callable[[list[str]], Any]]] = {
     "merge_hz": ("RANGES", parsing.merge_hz),
     "calibration": ("DB|FILE|embedded", _calibration),
     "metrics": ("NAMES", ",".join),
     "percentiles": ("PERCENTS", _percents),
     "microphone": ("FILE", list),
+    "start_time": ("ISO", " ".join),
+    "periods": (f"[{','.join(map(str, USUAL_HOURS))}]", _hours),
 }
 
 
@@ -35,14 +46,14 @@ def options(*others: str) -> Callable[[declared.Command], declared.Command]:
     names = *_SHARED, *others
     typed = PARAMETERS | {
         name: PARAMETERS[name].replace(check=lambda _, texts, read=read: read(texts))
-        for name, (_, read) in _REPEATED.items()
+        for name, (_, read) in _LISTED.items()
     }
 
     def decorate(command: declared.Command) -> declared.Command:
         run = declared.options(*(typed[name] for name in names), weighting="-w")(command)
         arguments = dict(inspect.signature(run).parameters)
-        for name in _REPEATED.keys() & names:
-            help_text, metavar = typed[name].help, _REPEATED[name][0]
+        for name in _LISTED.keys() & names:
+            help_text, metavar = typed[name].help, _LISTED[name][0]
             option = Option(declared.flag(typed[name]), metavar=metavar, help=help_text)
             run.__annotations__[name] = annotation = Annotated[list[str] | None, option]
             arguments[name] = arguments[name].replace(annotation=annotation)

@@ -1,43 +1,32 @@
 """Prints the levels of recordings as a table, as CSV or as JSON."""
 
 import csv
-import io
 import json
 import shutil
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from datetime import timedelta
 from typing import Annotated, Any, Literal
 
 import numpy as np
 
+import rtbank
+from rtbank.analysis.level_csv import PERIODS, level_csv
+from rtbank.analysis.level_csv import rounded as rounded
 from rtbank.cli import typed
-from rtbank.metering.levels import Intervals, Levels
-from rtbank.text import counted, printable, spreadsheet_safe
+from rtbank.metering.levels import Day, Intervals, Levels
+from rtbank.text import counted, printable
 from rtbank.text.printing import DECIMALS as DECIMALS
 from rtbank.text.printing import Number, Rows, between
 from rtbank_designs.support.arrays import Reals
-
-CSV_COLUMNS = (
-    *("file", "channel", "start_s", "end_s", "band", "center_hz", "low_hz", "high_hz"),
-    *("leq_db", "max_db", "unit", "weighting", "time_weighting", "start_time", "clipped_samples"),
-)
 
 Format = Annotated[
     Literal["table", "csv", "json"],
     typed.choice(["table", "csv", "json"], "--format", help="How to print the results."),
 ]
 
+_EDGES = {"running": "running", "rest": "at rest"}
 _BAR_RANGE_DB = 70
 _BAR_WIDTH = 40
-
-
-def rounded(values: Any) -> Any:
-    """An array as nested lists, without digits that mean nothing. NaN becomes None."""
-    if isinstance(values, Mapping):
-        return {name: rounded(value) for name, value in values.items()}
-    array = np.round(np.asarray(values, np.float64), DECIMALS)
-    return np.where(np.isnan(array), None, array).tolist()  # type: ignore[call-overload]
 
 
 def write_csv(rows: Iterable[Sequence[object]]) -> None:
@@ -64,7 +53,7 @@ class Report:
         if self._format == "json":
             text = _json(levels)
         elif self._format == "csv":
-            text = _csv(levels, with_header=not self._started)
+            text = level_csv(levels, with_header=not self._started)
         else:
             text = self._table(levels)
         for piece in text:
@@ -74,18 +63,28 @@ class Report:
 
     def _table(self, levels: Levels) -> Iterator[str]:
         since = f" from {levels.start_s:g} s" if levels.start_s else ""
-        clock = f", starting {_clock(levels, levels.start_s)}" if levels.start_time else ""
+        clock = f", starting {_clock(levels, levels.start_s)}" if levels.clock else ""
+        missing_s = sum(end_s - start_s for start_s, end_s in levels.gaps_s)
+        clock += f", and {counted(len(levels.gaps_s), 'gap')} of {missing_s:.10g} s" * bool(
+            missing_s
+        )
         name = "\n" * self._started + printable(levels.file)
         yield f"{name}: {levels.duration_s:.2f} s{since}, {levels.sample_rate} Hz, "
         yield f"{counted(levels.channels, 'channel')}{clock}\n"
         yield f"Levels in {levels.unit}, {levels.weighting}-weighted; "
         yield f"maximum on {levels.time_weighting.title()}\n"
+        ends = (
+            " or ".join(dict.fromkeys(_EDGES[own] for own in end))
+            for end in zip(*levels.edges, strict=True)
+        )
+        yield "The sound is taken as {} at the start, and {} at the end\n".format(*ends)
         for channel in range(levels.channels):
             yield f"\nChannel {channel + 1}\n" if levels.channels > 1 else "\n"
             if levels.intervals:
                 yield from self._time_rows(levels, levels.intervals, channel)
                 yield "\n"
             yield from (f"{line}\n" for line in self._band_rows(levels, channel))
+            yield from _period_rows(levels.periods or (), channel)
 
     def _band_rows(self, levels: Levels, channel: int) -> Iterator[str]:
         width = max(len(label) for label in (*levels.labels, *levels.metrics, "Band (Hz)"))
@@ -111,9 +110,12 @@ class Report:
         """Each band's Leq as a number, or as a height where the terminal is too narrow for that."""
         rows = Rows()
         heading, cells = [f"{'From (s)':>9}"], [rows.add(intervals.start_s, 2, 9)]
-        if levels.start_time:
-            cells.append(rows.add_clock(levels.start_time, intervals.start_s))
+        if levels.clock:
+            cells.append(rows.add_clock(*levels.clock, intervals.start_s))
             heading.append("Time".ljust(len(_clock(levels, 0))))
+        if levels.gaps_s:
+            heading.append("Measured (s)")
+            cells.append(rows.add(intervals.measured_s, 2, len(heading[-1])))
         totals = {"Leq": intervals.total_leq_db, "Max": intervals.total_max_db, **intervals.metrics}
         for name, levels_db in totals.items():
             heading.append(name.rjust(7))
@@ -143,34 +145,53 @@ def _shares(levels_db: Reals, top_db: float) -> Reals:
 
 
 def _clock(levels: Levels, time_s: float) -> str:
-    if not levels.start_time:
-        return ""
-    return (levels.start_time + timedelta(seconds=time_s)).isoformat(timespec="milliseconds")
+    return levels.clock.at(time_s).isoformat(timespec="milliseconds") if levels.clock else ""
+
+
+def _period_rows(days: Sequence[Day], channel: int) -> Iterator[str]:
+    """Each level, with the share of its period that was measured."""
+    if days:
+        yield (
+            "\n" + "Date".ljust(10) + "".join(f"{name:>16}" for name in PERIODS) + f"{'Lden':>8}\n"
+        )
+    for day in days:
+        *levels, lden = ("-" if np.isnan(db[channel]) else f"{db[channel]:.1f}" for db in day[1:5])
+        shares = (f"({share:.0%})" for share in day.coverage.values())
+        cells = (f"{level:>9}{share:>7}" for level, share in zip(levels, shares, strict=True))
+        yield f"{day.date}{''.join(cells)}{lden:>8}\n"
 
 
 def _json(levels: Levels) -> Iterator[str]:
     record = {"file": levels.file, "channels": levels.channels, "duration_s": levels.duration_s}
     for name, value in vars(levels).items():
-        if name != "intervals":
+        if name not in ("intervals", "clock", "settings"):
             record[name] = rounded(value) if isinstance(value, np.ndarray | Mapping) else value
-    record["start_time"] = _clock(levels, 0) or None
+    record |= {"start_time": _clock(levels, 0) or None, "settings": levels.settings}
+    record["periods"] = levels.periods and [
+        {name: str(v) if name == "date" else rounded(v) for name, v in day._asdict().items()}
+        for day in levels.periods
+    ]
+    record["version"] = rtbank.__version__
     yield json.dumps(record).removesuffix("}") + ', "intervals": '
     if intervals := levels.intervals:
         fields = intervals._asdict() | {"clipped_samples": intervals.clipped_samples}
+        fields["measured_s"] = intervals.measured_s
         yield "{"
         yield from _json_fields(fields)
-        if levels.start_time:
+        if levels.clock:
             rows = Rows()
             yield ', "start_time": '
             yield from _json_list(
-                rows, ['"', *rows.add_clock(levels.start_time, intervals.start_s), '"']
+                rows, ['"', *rows.add_clock(*levels.clock, intervals.start_s), '"']
             )
-        yield ', "metrics": {'
+        yield ', "percentiles_db": {'
+        yield from _json_fields(intervals.percentiles_db)
+        yield '}, "metrics": {'
         yield from _json_fields(intervals.metrics)
     yield "}}}\n" if intervals else "null}\n"
 
 
-def _json_fields(arrays: Mapping[str, Any]) -> Iterator[str]:
+def _json_fields(arrays: Mapping[Any, Any]) -> Iterator[str]:
     def nested(numbers: Any) -> list[str | Number]:
         if isinstance(numbers, Number):
             return [numbers]
@@ -187,45 +208,3 @@ def _json_list(rows: Rows, item: list[str | Number]) -> Iterator[str]:
     yield "[" + next(text).removeprefix(", ")
     yield from text
     yield "]"
-
-
-def _csv(levels: Levels, with_header: bool) -> Iterator[str]:
-    """With intervals, the whole recording has rows too only if they hold its percentiles."""
-    if with_header:
-        percentiles = (f"L{percent:g}_db" for percent in levels.percentiles_db)
-        yield ",".join([*CSV_COLUMNS, *levels.metrics, *percentiles]) + "\n"
-    if levels.intervals:
-        yield from _csv_rows(levels, levels.intervals, {})
-    if levels.percentiles_db or not levels.intervals:
-        yield from _csv_rows(levels, levels.as_interval(), levels.percentiles_db)
-
-
-def _csv_rows(
-    levels: Levels, spans: Intervals, percentiles: Mapping[float, Reals]
-) -> Iterator[str]:
-    rows = Rows()
-    start_s, end_s, leq_db, max_db, total_leq_db, total_max_db = map(rows.add, spans)
-    clock = rows.add_clock(levels.start_time, spans.start_s) if levels.start_time else ""
-    counts = [rows.add(spans.clipped_samples, 0), *map(rows.add, spans.metrics.values())]
-    ranks = [rows.add(levels_db[None]) for levels_db in percentiles.values()]
-    no_ranks = [""] * len(levels.percentiles_db)
-    frequencies = rounded(np.column_stack([levels.centers_hz, levels.edges_hz]))
-    name = _cells([spreadsheet_safe(levels.file)])
-    units = _cells([levels.unit, levels.weighting, levels.time_weighting])
-    template: list[str | Number] = []
-    for channel in range(levels.channels):
-        where = name, str(channel + 1), start_s, end_s
-        for band, (label, hz) in enumerate(zip(levels.labels, frequencies, strict=True)):
-            own = _cells([f"{label} Hz", *hz]), leq_db[channel][band], max_db[channel][band]
-            extra = *[""] * len(counts), *([rank[channel][band] for rank in ranks] or no_ranks)
-            template += [*between(",", [*where, *own, units, clock, *extra]), "\n"]
-        own = "total,,,", total_leq_db[channel], total_max_db[channel]
-        extra = *(count[channel] for count in counts), *no_ranks
-        template += [*between(",", [*where, *own, units, clock, *extra]), "\n"]
-    return rows.text(template)
-
-
-def _cells(values: Sequence[object]) -> str:
-    line = io.StringIO()
-    csv.writer(line, lineterminator="").writerow(values)
-    return line.getvalue()

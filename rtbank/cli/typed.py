@@ -1,6 +1,8 @@
 """Ties options to the one parser of typed values, and refuses an option that is given twice."""
 
 import functools
+import itertools
+import re
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -52,11 +54,23 @@ def choice(words: Collection[str], *flags: str, **details: Any) -> Any:
     return parsed(read, *flags, **{"metavar": "|".join(words), **details})
 
 
+def _with_optional_lists(words: list[str], options: list[Any]) -> list[str]:
+    """An option whose metavar is in brackets, like [7,19,23], means that unless a list follows."""
+    usual = {o.opts[0]: o.metavar[1:-1] for o in options if str(o.metavar).startswith("[")}
+    return [
+        word
+        if word not in usual or re.fullmatch(r"[\d:.]+[,;][\d:.,; ]*", after)
+        else f"{word}={usual[word]}"
+        for word, after in itertools.pairwise([*words, ""])
+    ]
+
+
 class Command(typer.core.TyperCommand):
     """Left to itself, Typer keeps the last of two values and says nothing."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        options = (p for p in self.params if isinstance(p, typer.core.TyperOption))
+        options = [p for p in self.params if isinstance(p, typer.core.TyperOption)]
+        args = _with_optional_lists(args, options)
         single = [option for option in options if not (option.is_flag or option.multiple)]
         for option in single:
             option.multiple = True

@@ -50,7 +50,7 @@ class AudioReader:
     clip_level
         The least magnitude that counts as clipped. Infinite for float and lossy formats.
     clipped_samples, invalid_samples
-        Those read so far, for `warnings`. Without `count_faults`, the caller sets them.
+        Those read so far, for `warnings`. Without `count_faults`, they stay 0.
     start_time, full_scale_db_spl
         From a Broadcast WAV's `bext` chunk, or None. The time has a zone if the file gives one.
     """
@@ -126,14 +126,7 @@ class AudioReader:
             faults += self._decoder.shortfall(self.frames_read)
         if len(faults) > _MAX_WARNINGS:
             faults[_MAX_WARNINGS:] = [f"and {len(faults) - _MAX_WARNINGS:,} more such faults"]
-        if self.invalid_samples:
-            samples = counted(self.invalid_samples, "sample")
-            faults.append(f"took {samples} as zero, for being NaN, infinite or huge")
-        if self.clipped_samples > self.channels:  # normalising leaves one in each
-            faults.append(
-                f"it is clipped, with {self.clipped_samples:,} samples at full scale. "
-                "Levels may read too low, and the bands above a loud tone too high"
-            )
+        faults += sample_faults(self.invalid_samples, self.clipped_samples, self.channels)
         return [f"{self.name}: {fault}" for fault in faults]
 
     def _count(self, block: Reals) -> None:
@@ -183,6 +176,17 @@ class AudioReader:
             raise FileError(f"cannot read {self.name}: no such file. Check its name") from error
         except OSError as error:
             raise FileError(f"cannot read {self.name}: {error.strerror or error}") from error
+
+
+def sample_faults(invalid_samples: int, clipped_samples: int, channels: int) -> list[str]:
+    """The warnings for these counts."""
+    invalid = f"took {counted(invalid_samples, 'sample')} as zero, for being NaN, infinite or huge"
+    clipped = (
+        f"it is clipped, with {clipped_samples:,} samples at full scale. "
+        "Levels may read too low, and the bands above a loud tone too high"
+    )
+    # Normalising leaves one sample of a channel at full scale.
+    return [invalid] * bool(invalid_samples) + [clipped] * (clipped_samples > channels)
 
 
 def _spool(start: bytes, stream: io.BufferedIOBase, resources: ExitStack) -> Path:

@@ -20,7 +20,8 @@ from rtbank_kernels.native.kernel import Kernel
 
 Microphones = MicrophoneLike | Sequence[MicrophoneLike] | None
 
-_SECTIONS = 96
+_PASSES = 1, 2, 3
+_TOLERANCE_DB, _HEARD_HZ = 0.07, (19.0, 20_500.0)
 _POINTS_PER_SECTION = 8
 _LOWEST_HZ = 8.0
 
@@ -47,13 +48,24 @@ def correctors(
 
 @functools.lru_cache(maxsize=64)
 def _fit(microphone: Microphone, sample_rate: int) -> tuple[Reals, float]:
+    """The fewest sections that follow the curve, or else the most."""
+    for passes in _PASSES:
+        sections, direct, error_db = _fit_with(
+            microphone, sample_rate, passes * correction.SECTIONS_PER_PASS
+        )
+        if error_db <= _TOLERANCE_DB:
+            break
+    return sections, direct
+
+
+def _fit_with(microphone: Microphone, sample_rate: int, count: int) -> tuple[Reals, float, Any]:
     """The sections and the direct gain of the inverse of the curve, from a few Hz up."""
     lowest = 2 * np.pi * min(_LOWEST_HZ / sample_rate, 1e-3)
-    angles = np.geomspace(lowest, np.pi, _SECTIONS + 1)[:-1]
+    angles = np.geomspace(lowest, np.pi, count + 1)[:-1]
     poles = np.exp(-np.gradient(angles) + 1j * angles)
     stiffnesses, dampings = np.abs(1 - poles) ** 2, np.abs(poles) ** 2
 
-    at = np.geomspace(lowest / 8, np.pi, _POINTS_PER_SECTION * _SECTIONS)
+    at = np.geomspace(lowest / 8, np.pi, _POINTS_PER_SECTION * count)
     delay = np.exp(-1j * at)[:, None]
     values = 1 / ((1 - poles * delay) * (1 - poles.conj() * delay))
     wanted = _inverse(microphone, sample_rate, at)
@@ -61,7 +73,11 @@ def _fit(microphone: Microphone, sample_rate: int) -> tuple[Reals, float]:
     sizes = np.abs(terms).max(axis=0)
     rows = np.vstack([terms.real, terms.imag]) / sizes
     gains = np.linalg.lstsq(rows, np.r_[np.ones(len(at)), np.zeros(len(at))], 1e-9)[0] / sizes
-    return np.column_stack([stiffnesses, dampings, *gains[:-1].reshape(2, -1)]), gains[-1]
+    is_heard = (_HEARD_HZ[0] <= at * sample_rate / 2 / np.pi) & (
+        at * sample_rate / 2 / np.pi <= _HEARD_HZ[1]
+    )
+    error_db = np.abs(20 * np.log10(np.abs(terms[is_heard] @ gains))).max()
+    return np.column_stack([stiffnesses, dampings, *gains[:-1].reshape(2, -1)]), gains[-1], error_db
 
 
 def _inverse(microphone: Microphone, sample_rate: int, angles: Reals) -> Complexes:

@@ -15,12 +15,12 @@ from rtbank_designs.support.arrays import Integers, Reals
 from rtbank_designs.support.errors import DesignError
 from rtbank_kernels.engine.meter import halving, squares, weighting
 from rtbank_kernels.engine.meter.bands import Bands
-from rtbank_kernels.engine.meter.sums import BLOCK
+from rtbank_kernels.engine.meter.sums import BLOCK, LANES
 from rtbank_kernels.engine.sample_and_hold import build_hold_taps
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.kernel import LEAST_ROW_FRAMES, Kernel, Taps
 from rtbank_kernels.native.memory import Array
-from rtbank_kernels.native.vector import lane_count, padded
+from rtbank_kernels.native.vector import padded
 
 _CHUNKS_PER_S = 650  # or more, so that the Fast level of a click errs by at most 0.03 dB
 _RINGING_CYCLES = 8.0
@@ -48,7 +48,7 @@ class Filters:
         )
         most_factor = 2**self.chunk_shift // LEAST_ROW_FRAMES if dtype == np.float32 else 1
         most_bands = getattr(kernel_module(design), "TIER_BANDS", None)
-        self.tiers, half_bands = tiers.plan(design, most_factor, lane_count(dtype), most_bands)
+        self.tiers, half_bands = tiers.plan(design, most_factor, LANES, most_bands)
         self._running = [self._start(tier) for tier in self.tiers]
         self._halvers = [
             halving.build(list(half_bands), position, dtype) for _ in self._channels if half_bands
@@ -72,7 +72,7 @@ class Filters:
             columns |= {output: width + index for index, output in enumerate(own)}
             sources.append((width, own))
             # A tier that no group needs still runs, so that the next merge finds it settled.
-            width += padded(len(own) or 1, self._dtype)
+            width += padded(-(-(len(own) or 1) // LANES) * LANES, self._dtype)
         sums = dict.fromkeys(term.sum for term in merges.terms)
         columns |= {own: width + index for index, own in enumerate(sums)}
         width += padded(len(sums), self._dtype)

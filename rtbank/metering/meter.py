@@ -1,6 +1,6 @@
 """A sound level meter: band levels, broadband metrics, and their log over intervals."""
 
-import dataclasses
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, cast
 
@@ -13,7 +13,7 @@ from rtbank.engine.parameters import declare
 from rtbank.engine.processor import DESIGN, DTYPE
 from rtbank.metering import parameters as declared
 from rtbank.metering.correction import Microphones, check_microphones, correctors
-from rtbank.metering.counting import Counter, Counts
+from rtbank.metering.counting import Choice, Counter, Counts
 from rtbank.metering.filters import Filters
 from rtbank.metering.levels import Intervals
 from rtbank.metering.metrics import check_metrics, check_percentiles
@@ -22,34 +22,24 @@ from rtbank.metering.readings import Readings as Readings
 from rtbank.metering.sums import FLOOR_DBFS as FLOOR_DBFS
 from rtbank.metering.sums import LevelSums, Quantities
 from rtbank_designs.groups import Groups, check_groups
-from rtbank_designs.standards.weighting import TIME_CONSTANTS_S
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Integers, Reals
 from rtbank_designs.support.errors import ArgumentError
-from rtbank_kernels.engine.entry import Entry
-from rtbank_kernels.engine.meter import run
-from rtbank_kernels.engine.meter.bands import Bands
-from rtbank_kernels.engine.meter.sums import INTERVAL, WHOLE
+from rtbank_kernels.engine.meter import feed, run
+from rtbank_kernels.engine.meter.sums import AGE, INTERVAL, START, WHOLE
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.handover import Mailbox
-from rtbank_kernels.native.kernel import MAX_FRAMES, Kernel
+from rtbank_kernels.native.kernel import Kernel
 
 _SINGLE = np.dtype(np.float32)
 
 
-class _Choice(NamedTuple):
+class _Note(NamedTuple):
     """A meter's settings, which change together or not at all."""
 
     groups: Groups
     weighting: str
-    time_weighting: str
-    bands: Bands
-    band_columns: Integers
-    interval_s: float | None
-
-
-class _Note(NamedTuple):
-    choice: _Choice
+    choice: Choice
     counts: Counts
 
 
@@ -93,19 +83,17 @@ class Meter(Readable, BandProcessor):
         position = memory.state(1, np.int64)
         self._filters = Filters(self.design, self.dtype, self.channels, position)
         own = correctors(self._microphones, self.sample_rate, self.channels, self.dtype)
-        counts = bool(quantities.ranked or quantities.percentiles)
-        self._input = run.build_input(
-            self.channels, self._filters.chunk_shift, position, own, self.dtype, counts
-        )
-        self._counter = Counter(quantities, self.sample_rate, self._input)
+        self._input = feed.build_input(self.channels, position, self.dtype)
+        chunk = 1 << self._filters.chunk_shift
+        self._counter = Counter(quantities, self.sample_rate, self._input, chunk)
         groups = check_groups(None, self.design.band_count)
         bands = self._filters.bands(groups, self._filters.weightings(weighting))
-        note = self._note_for(_Choice(groups, weighting, time_weighting, *bands, interval_s), None)
-        self._mailbox = Mailbox(note.counts.settings, note=note)
-        kernel = run.build(self._input, self._mailbox)
-        frames = MAX_FRAMES << max(4 - self.channels.bit_length(), 0)  # it publishes once for each
+        choice = Choice(*bands, time_weighting, self._counter.history(), interval_s)
+        note = _Note(groups, weighting, choice, self._counter.start(choice, None))
+        self._mailbox = Mailbox(note.counts.measurement, note=note)
+        kernel = run.build(self._input, own, self._mailbox)
         self._double_entry, self._single_entry = (
-            Entry(kernel, self.channels, 0, self._invalid_samples, source, frames)
+            feed.Feed(kernel, self._input, self._invalid_samples, source)
             for source in (np.float64, np.float32)
         )
         self._entry = self._double_entry
@@ -117,12 +105,12 @@ class Meter(Readable, BandProcessor):
 
     @property
     def groups(self) -> Groups:
-        return self._choice.groups
+        return self._note.groups
 
     @property
     def weighting(self) -> str:
         """The frequency weighting in use."""
-        return self._choice.weighting
+        return self._note.weighting
 
     @property
     def time_weighting(self) -> str:
@@ -170,48 +158,79 @@ class Meter(Readable, BandProcessor):
         """
         checked = check_groups(groups, self.design.band_count)
         with self._control:
-            choice = self._choice
-            bands, columns = self._filters.bands(checked, choice.bands.weightings)
-            before = {group: band for band, group in enumerate(choice.groups)}
+            bands, columns = self._filters.bands(checked, self._choice.bands.weightings)
+            before = {group: band for band, group in enumerate(self.groups)}
             sums = self.sums().of_bands([before.get(group) for group in checked])
-            self._choose(choice._replace(groups=checked, bands=bands, band_columns=columns), sums)
+            self._choose(sums, checked, bands=bands, band_columns=columns)
 
     def set_weighting(
         self, weighting: str | None = None, time_weighting: str | None = None
     ) -> None:
         """Change either weighting of the bands. If that is a change, it is also a `restart`."""
         with self._control:
-            choice = self._choice
             weighting, time_weighting = check_weightings(
-                choice.weighting if weighting is None else weighting,
-                choice.time_weighting if time_weighting is None else time_weighting,
+                self.weighting if weighting is None else weighting,
+                self.time_weighting if time_weighting is None else time_weighting,
             )
-            if weighting != choice.weighting:
-                bands = choice.bands._replace(weightings=self._filters.weightings(weighting))
-                choice = choice._replace(weighting=weighting, bands=bands)
-            elif time_weighting == choice.time_weighting:
+            bands = self._choice.bands
+            if weighting != self.weighting:
+                bands = bands._replace(weightings=self._filters.weightings(weighting))
+            elif time_weighting == self.time_weighting:
                 return
-            self._choose(choice._replace(time_weighting=time_weighting), self.sums().restarted())
+            self._restart(weighting=weighting, bands=bands, time_weighting=time_weighting)
 
-    def restart(self) -> None:
-        """Start Leq, maxima, metrics and intervals again. Filters and current levels go on."""
+    def restart(self, elapsed_frames: int = 0, *, settled: bool = True) -> None:
+        """Start Leq, maxima, metrics and intervals again. Filters and current levels go on.
+
+        Takts are counted from `elapsed_frames` ago. Unless the levels have `settled`, minima and
+        percentiles wait for that again.
+        """
         with self._control:
-            self._choose(self._choice, self.sums().restarted())
+            sums = self.sums().restarted()
+            sums.values[:, [AGE, START]] *= settled
+            self._choose(sums, history=self._counter.history(elapsed_frames))
 
     def set_interval(self, interval_s: float | None, first_interval: int = 0) -> None:
         """`restart` with intervals this long. Their ends are rounded as after so many others."""
         first_interval = checks.integer("first_interval", first_interval, 0, 1 << 40)
+        interval_s = declared.INTERVAL.checked(interval_s)
+        phase = round(first_interval * (interval_s or 0) * self.sample_rate)
         with self._control:
-            choice = self._choice._replace(interval_s=declared.INTERVAL.checked(interval_s))
-            self._has_queued |= bool(interval_s)
-            self._choose(choice, self.sums().restarted(), first_interval)
+            self._restart(interval_s=interval_s, interval_phase=phase)
+
+    def new_span(self, interval_s: float | None = None, elapsed_frames: int = 0) -> None:
+        """Start the sums again, so that spans can be joined. Rolling levels and takts go on.
+
+        Intervals end as if the first had begun `elapsed_frames` ago.
+        """
+        interval_s = declared.INTERVAL.checked(interval_s)
+        with self._control:
+            sums = self.sums().restarted(with_windows=False)
+            self._choose(sums, interval_s=interval_s, interval_phase=elapsed_frames)
+
+    def sustainable_db(self, name: str, limit_db: float) -> Reals:
+        """The steady level that can be held from now on without a rolling level passing a limit.
+
+        Its shape is (channels,). It is NaN while even silence would pass the limit.
+        """
+        metric, *_ = check_metrics([name])
+        if metric not in self._counter.quantities.metrics or not metric.is_rolling:
+            raise checks.refuse("name", name, "one of this meter's rolling levels")
+        offsets_db = self._offsets_db[:, None]
+        powers = self._counter.recent_powers(self._choice.history, metric)
+        staying = np.pad(np.cumsum(powers[:, ::-1], axis=1)[:, ::-1], [(0, 0), (0, 1)])
+        room = staying.shape[1] * 10 ** ((limit_db - offsets_db) / 10) - staying
+        most = np.min(room / np.arange(1, room.shape[1] + 1), axis=1)
+        return np.asarray(10 * np.log10(np.where(most > 0, most, np.nan)) + self._offsets_db)
 
     def set_input(self, offsets: ArrayLike, clip_level: float) -> None:
         """Take a DC offset from each channel until the next reset, and say where samples clip."""
         self._input.offsets[:], self._input.clip_level[0] = offsets, clip_level
 
-    def sums(self) -> LevelSums:
-        return self._span(WHOLE)
+    def sums(self, span: int = WHOLE) -> LevelSums:
+        with self._control:
+            counts = self._note.counts
+            return self._sums_of(counts.measurement.snapshot.read()[span], counts.histograms[span])
 
     def interval_sums(self, unfinished: bool = False) -> list[LevelSums]:
         """The same for what `read_intervals` gives, in runs that may be empty."""
@@ -219,10 +238,13 @@ class Meter(Readable, BandProcessor):
             if not self._choice.interval_s:
                 raise ArgumentError("this Meter keeps no intervals. Make it with interval_s=")
             counts = self._note.counts
-            values = counts.rows.pop().reshape(-1, *counts.settings.sums.shape[1:])
-            runs = [self._sums_of(values[..., counts.columns], None)]
-            if unfinished and (last := self._span(INTERVAL)).frames:
-                runs.append(dataclasses.replace(last, values=last.values[None]))
+            rows, shape = counts.rows.pop(), counts.measurement.sums.shape[1:]
+            values, exceeded = np.split(rows, [math.prod(shape)], axis=1)
+            percents = len(self._counter.quantities.percents)
+            exceeded = exceeded.reshape(len(rows), *counts.histograms[WHOLE].shape[:2], percents)
+            runs = [self._sums_of(values.reshape(-1, *shape), None, exceeded)]
+            if unfinished and (last := self.sums(INTERVAL)).frames:
+                runs.append(last.closed())
             return runs
 
     tally, interval_tallies = sums, interval_sums  # their names in 0.2.0
@@ -250,29 +272,30 @@ class Meter(Readable, BandProcessor):
         return note
 
     @property
-    def _choice(self) -> _Choice:
+    def _choice(self) -> Choice:
         return self._note.choice
 
-    def _span(self, span: int) -> LevelSums:
-        with self._control:
-            counts = self._note.counts
-            values = counts.settings.snapshot.read()[span][..., counts.columns]
-            return self._sums_of(values, counts.histograms[span])
+    @property
+    def _offsets_db(self) -> Reals:
+        return np.add(np.zeros(self.channels), self.full_scale_db_spl or 0)
 
-    def _sums_of(self, values: Reals, histograms: Integers | None) -> LevelSums:
-        offsets_db = np.zeros(self.channels) + (self.full_scale_db_spl or 0)
-        return LevelSums(values, histograms, self._counter.quantities, self.sample_rate, offsets_db)
+    def _sums_of(
+        self, values: Reals, histograms: Integers | None, exceeded_dbfs: Reals | None = None
+    ) -> LevelSums:
+        own = values[..., self._note.counts.columns], histograms, self._counter.quantities
+        return LevelSums(*own, self.sample_rate, self._offsets_db, exceeded_dbfs)
 
-    def _note_for(
-        self, choice: _Choice, before: LevelSums | None, first_interval: int = 0
-    ) -> _Note:
-        timing = TIME_CONSTANTS_S[choice.time_weighting], before, choice.interval_s, first_interval
-        counts = self._counter.start(choice.bands, choice.band_columns, *timing)
-        return _Note(choice, counts)
+    def _restart(self, **changes: Any) -> None:
+        self._choose(self.sums().restarted(), history=self._counter.history(), **changes)
 
-    def _choose(self, choice: _Choice, before: LevelSums, first_interval: int = 0) -> None:
-        note = self._note_for(choice, before, first_interval)
-        self._mailbox.post(note.counts.settings, note)
+    def _choose(
+        self, before: LevelSums, groups: Groups | None = None, weighting: str = "", **changes: Any
+    ) -> None:
+        choice = self._choice._replace(**{"interval_phase": 0, **changes})
+        self._has_queued |= bool(choice.interval_s)
+        counts = self._counter.start(choice, before)
+        note = _Note(groups or self.groups, weighting or self.weighting, choice, counts)
+        self._mailbox.post(counts.measurement, note)
 
 
 def check_weightings(weighting: str, time_weighting: str) -> tuple[str, str]:

@@ -23,22 +23,30 @@ DETECTORS = ("F", "S", "I", "")
 AVERAGING_S = np.array([*TIME_CONSTANTS_S.values(), IMPULSE_RISE_S, 0])
 HOLD_S = np.array([0, 0, IMPULSE_FALL_S, 0])
 
+TAKT_S = 5.0
+MAX_WINDOW_S = 86_400
+
+_UNITS_S = {"s": 1, "min": 60, "h": 3600}
 _NAME = re.compile(
-    r"L([ACZ])(?:(eq|E|peak)|([FSI])(?:(max|min)|(\d{0,2}(?:\.\d{1,3})?)%?))", re.I | re.ASCII
+    r"L([ACZ])(?:(eq|E|peak)|([FSI])(?:(max|min|(?<=I)eq|(?<=F)T5?eq)|(\d{0,2}(?:\.\d{1,3})?)%?)"
+    r"|eq(\d{1,5}(?:\.\d)?)(s|min|h)(max)?)",
+    re.I | re.ASCII,
 )
 
 
 class Metric(NamedTuple):
-    """A parsed name. `kind` is "eq", "E", "peak", "max", "min", or the percentage in figures."""
+    """A parsed name. `kind` is its ending, such as "eq", "peak", "90" or "eq15minmax"."""
 
     weighting: str
     detector: str
     kind: str
+    window_s: float = 0.0
+    """Of a rolling level or a takt."""
 
     @property
     def name(self) -> str:
         """As acousticians write it."""
-        return "L" + "".join(self)
+        return "L" + self.weighting + self.detector + self.kind
 
     @property
     def memory_s(self) -> float:
@@ -47,9 +55,14 @@ class Metric(NamedTuple):
         return float(max(AVERAGING_S[lane], HOLD_S[lane]))
 
     @property
+    def is_rolling(self) -> bool:
+        """Whether it is the mean over the latest `window_s`, and not the greatest of those."""
+        return bool(self.window_s) and not self.detector and not self.kind.endswith("max")
+
+    @property
     def percent(self) -> float | None:
         """For a percentile, the share of the time for which the level is exceeded."""
-        return None if self.kind.isalpha() else float(self.kind)
+        return None if self.kind[0].isalpha() else float(self.kind)
 
 
 class Metrics(dict[str, Reals]):
@@ -72,7 +85,8 @@ def check_metrics(names: Iterable[str] | str | None) -> tuple[Metric, ...]:
             if (metric := _parsed(name)) is None:
                 raise ArgumentError(
                     f"unknown metric {name!r:.40}. Write L, then A, C or Z, then eq, E or peak, or "
-                    "F, S or I with max, min or a percentage: LAeq, LCpeak, LAFmax, LAF90; or usual"
+                    "F, S or I with max, min or a percentage: LAeq, LCpeak, LAFmax, LAF90. There "
+                    "are also LAIeq, LAFTeq, rolling levels up to 24h such as LAeq15min, and usual"
                 )
             metrics.append(metric)
     return tuple(dict.fromkeys(metrics))
@@ -102,9 +116,15 @@ def _parsed(name: object) -> Metric | None:
         return name
     if not (match := _NAME.fullmatch(str(name).strip())):
         return None
-    weighting, whole, detector, extreme, percent = match.groups("")
-    if whole or extreme:
-        kind = (whole or extreme).lower()
-        return Metric(weighting.upper(), detector.upper(), "E" if kind == "e" else kind)
+    weighting, whole, detector, extreme, percent, length, unit, greatest = match.groups("")
+    if length:
+        kind = f"eq{float(length):g}{unit}{greatest}".lower()
+        window_s = round(float(length) * _UNITS_S[unit.lower()], 1)
+        return (
+            Metric(weighting.upper(), "", kind, window_s) if 0 < window_s <= MAX_WINDOW_S else None
+        )
+    if kind := (whole or extreme).lower():
+        kind = {"e": "E", "teq": "Teq", "t5eq": "Teq"}.get(kind, kind)
+        return Metric(weighting.upper(), detector.upper(), kind, TAKT_S * (kind == "Teq"))
     is_share = percent and float(percent) > 0
     return Metric(weighting.upper(), detector.upper(), f"{float(percent):g}") if is_share else None

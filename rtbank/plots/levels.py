@@ -8,6 +8,7 @@ import numpy as np
 
 from rtbank import plots
 from rtbank.metering.levels import Intervals, Levels
+from rtbank.plots.history import draw_history, time_axis
 from rtbank_designs.support.arrays import Reals
 
 if TYPE_CHECKING:
@@ -25,8 +26,10 @@ def plot_levels(results: Sequence[Levels]) -> "Figure":
     """One recording's spectrum, over its spectrogram if it has intervals; or several spectra."""
     first = results[0]
     intervals = first.intervals if len(results) == 1 else None
-    figure = plots.new_figure(10, 7.5 if intervals else 5)
-    axes = figure.subplots(2 if intervals else 1, squeeze=False)[:, 0]
+    has_history = bool(intervals and (first.clock or first.metrics))
+    panels = 1 + bool(intervals) + has_history
+    figure = plots.new_figure(10, 2.5 + 2.5 * panels)
+    axes = figure.subplots(panels, squeeze=False)[:, 0]
     unit = f"{first.unit}, {first.weighting}-weighted"
     if len(results) == 1:
         figure.suptitle(plots.label(first.file))
@@ -36,7 +39,9 @@ def plot_levels(results: Sequence[Levels]) -> "Figure":
         _draw_levels(axes[0], results, unit)
     plots.frequency_axis(axes[0], log=_is_logarithmic(first))
     if intervals:
-        _draw_spectrogram(axes[1], first, intervals, unit)
+        _draw_spectrogram(axes[-1], first, intervals, unit)
+    if intervals and has_history:
+        draw_history(axes[1], first, intervals)
     return figure
 
 
@@ -101,17 +106,20 @@ def _draw_spectra(axes: "Axes", results: Sequence[Levels]) -> None:
 
 def _draw_spectrogram(axes: "Axes", levels: Levels, intervals: Intervals, unit: str) -> None:
     power = 10 ** (_power_mean_db(intervals.leq_db, axis=1) / 10)
-    starts = np.arange(0, len(power), -(-len(power) // _MAX_COLUMNS))
+    after_gaps = 1 + np.flatnonzero(intervals.start_s[1:] > intervals.end_s[:-1])
+    starts = np.union1d(np.arange(0, len(power), -(-len(power) // _MAX_COLUMNS)), after_gaps)
     counts = np.diff(starts, append=len(power))
     image_db = 10 * np.log10(np.add.reduceat(power, starts) / counts[:, None])
+    top_db, gaps = 5 * np.ceil(image_db.max() / 5), np.searchsorted(starts, after_gaps)
     times_s = np.r_[intervals.start_s[starts], intervals.end_s[-1]]
-    top_db = 5 * np.ceil(image_db.max() / 5)
+    times_s = np.insert(times_s, gaps, intervals.end_s[after_gaps - 1])
+    image_db = np.insert(image_db, gaps, np.nan, axis=0)
     # A row at a time, since merged bands may overlap or leave gaps.
     for edges_hz, row_db in zip(_edges_hz(levels), image_db.T, strict=True):
         mesh = axes.pcolormesh(times_s, edges_hz, row_db[None], cmap="magma", rasterized=True)
         mesh.set_clim(top_db - RANGE_DB + 10, top_db)
     plots.frequency_axis(axes, log=_is_logarithmic(levels), vertical=True)
-    axes.set_xlabel("Time (s)")
+    time_axis(axes, levels, intervals)
     averaged = "\nchannels averaged" if levels.channels > 1 else ""
     axes.figure.colorbar(mesh, ax=axes, pad=0.01, label=f"Leq ({unit}){averaged}")
 

@@ -47,9 +47,12 @@ class Rows:
 
         return numbers(np.arange(first, self._columns).reshape(array.shape[1:]).tolist())
 
-    def add_clock(self, start: datetime, times_s: Reals) -> list[str | Number]:
-        """The template of the times so long after `start`, in ISO 8601 with milliseconds."""
-        local = np.datetime64(start.replace(tzinfo=None), "us")
+    def add_clock(
+        self, changes_s: Sequence[float], zeros: Sequence[datetime], times_s: Reals
+    ) -> list[str | Number]:
+        """The template of a `Clock`'s readings at these times, in ISO 8601 with milliseconds."""
+        which = np.searchsorted(changes_s, times_s + 1e-6)
+        local = np.array([zero.replace(tzinfo=None) for zero in zeros], "datetime64[us]")[which]
         times = local + np.rint(1e6 * times_s + 500).astype("timedelta64[us]")
         fields, coarser = [], np.datetime64(0, "Y")
         for unit, first in zip(
@@ -58,8 +61,12 @@ class Rows:
             finer = times.astype(f"datetime64[{unit}]")
             fields.append((finer - coarser).astype(np.int64) + first)
             coarser = finer
-        zone = start.isoformat(timespec="seconds")[19:]
-        marks = zip(fields, (4, 2, 2, 2, 2, 2, 3), [*"--T::.", zone], strict=True)
+        widths, separators = [4, 2, 2, 2, 2, 2, 3], [*"--T::.", ""]
+        if zeros[0].tzinfo:
+            offsets = np.array([zero.utcoffset() for zero in zeros], "timedelta64[m]").astype(int)
+            fields, widths = [*fields, *divmod(abs(offsets[which]), 60)], [*widths, 2, 2]
+            separators[-1:] = "-" if offsets.min() < 0 else "+", ":", ""
+        marks = zip(fields, widths, separators, strict=True)
         return [
             piece
             for field, width, mark in marks

@@ -14,6 +14,7 @@ from textual.strip import Strip
 from rtbank.engine.band_names import require_mergeable
 from rtbank.engine.bank import Bank
 from rtbank.io.outputs import check_output
+from rtbank.metering.limits import Limits
 from rtbank.metering.meter import Meter
 from rtbank.metering.selection import Selection
 from rtbank.metering.traces import Traces, per_design_band
@@ -73,11 +74,25 @@ class Analyser(LiveScreen):
         self._metric_rows = [
             analyser_parts.Row() for _ in range(_METRIC_LINES * bool(self._metrics))
         ]
+        self.show_limits(Limits(meter, ()))
         self._chart, self._help = analyser_parts.ChartPanel(), analyser_parts.help_panel()
+
+    def show_limits(self, limits: Limits) -> None:
+        """Show a line for each limit. Call it before the screen runs."""
+        self._limits, self._limit_rows = limits, [analyser_parts.Row() for _ in limits.each]
 
     def compose(self) -> ComposeResult:
         title, readout, status, keys = self._rows.values()
-        yield from (title, readout, *self._metric_rows, self._chart, status, keys, self._help)
+        yield from (
+            title,
+            readout,
+            *self._metric_rows,
+            *self._limit_rows,
+            self._chart,
+            status,
+            keys,
+            self._help,
+        )
 
     def _take_readings(self) -> None:
         self.source.update(self._now_s)
@@ -163,7 +178,7 @@ class Analyser(LiveScreen):
     def _lines(self) -> list[Strip]:
         """The screen as it is, less the list of keys."""
         lines = [Strip([])] * self.size.height
-        for part in (*self._rows.values(), *self._metric_rows, self._chart):
+        for part in (*self._rows.values(), *self._metric_rows, *self._limit_rows, self._chart):
             lines[part.region.y : part.region.bottom] = part.render_lines(part.outer_size.region)
         return lines
 
@@ -181,7 +196,9 @@ class Analyser(LiveScreen):
 
     def _draw(self) -> None:
         self._take_readings()
+        standings = self._limits.standings()
         lights = {
+            "OVER": any((standing.margin_db < 0).any() for _, standing in standings),
             "FROZEN": self._frozen,
             "SOLO": self._soloing,
             "REC": self.source.recorder is not None,
@@ -202,6 +219,8 @@ class Analyser(LiveScreen):
         for index, row in enumerate(self._metric_rows):
             row.display = index < len(lines)
             row.show(lines[index] if row.display else Text(), Text())
+        for row, (name, standing) in zip(self._limit_rows, standings, strict=True):
+            row.show(analyser_parts.limit_line(name, standing, self._channel), Text())
         rows["status"].show(*analyser_parts.status(self.source, self.meter, message))
         rows["keys"].show(*analyser_parts.keys())
         self._chart.show(self.meter.design, self._top_db, self._traces, self._selection)

@@ -11,6 +11,7 @@ from textual.widget import Widget
 from textual.widgets import Static
 
 from rtbank.engine.band_names import band_labels, plain_hz
+from rtbank.metering.limits import Standing
 from rtbank.metering.meter import Meter, Readings
 from rtbank.metering.selection import Selection
 from rtbank.metering.traces import Traces
@@ -24,7 +25,15 @@ from rtbank_designs.base import Design
 from rtbank_designs.support.arrays import Reals
 
 _KEY = f"bold {ACCENT}"
-_LIGHTS = {"FROZEN": NOTICE, "SOLO": ACCENT, "REC": "#f9884c", "LOG": "#f9884c", "CLIP": ALARM}
+_LIGHTS = {
+    "FROZEN": NOTICE,
+    "SOLO": ACCENT,
+    "REC": "#f9884c",
+    "LOG": "#f9884c",
+    "CLIP": ALARM,
+    "OVER": ALARM,
+}
+_NEAR_LIMIT_DB = 3
 KEYS = {
     "← →": ("Select a band", {"left": "move(-1)", "right": "move(1)"}),
     "m": ("Merge it with the next", {"m": "regroup('merged')"}),
@@ -122,6 +131,18 @@ def metric_lines(metrics: Mapping[str, Reals], channel: int, width: int) -> list
     ]
     count = max((width + 1) // (cell + 9), 1)
     return [Text("   ").join(cells[first : first + count]) for first in range(0, len(cells), count)]
+
+
+def limit_line(name: str, standing: Standing, channel: int) -> Text:
+    """The margin, and the level that can be held. It is red once the limit is passed."""
+    level_db, margin_db, held_db = (float(db[channel]) for db in standing[1:])
+    style = f"bold {NOTICE if margin_db < _NEAR_LIMIT_DB else ACCENT}"
+    style = f"bold {BACKGROUND} on {ALARM}" if margin_db < 0 else style
+    margin = (
+        f"{-margin_db:.1f} dB OVER" if margin_db < 0 else f"margin {_shown(margin_db).strip()} dB"
+    )
+    line = Text(f"{name} {_shown(level_db)}  limit {standing.limit_db:g}  {margin}", style)
+    return line if math.isnan(held_db) else line.append(f"  can hold {held_db:.1f}")
 
 
 def status(source: Source, meter: Meter, message: str) -> tuple[Text, Text]:

@@ -85,3 +85,13 @@ def ffmpeg(*arguments, given=None):
 def chunk(name, body):
     """A WAV chunk, padded."""
     return name + struct.pack("<I", len(body)) + body + bytes(len(body) % 2)
+
+
+def broadcast_wav(path, samples, sample_rate, start, zone="", description=""):
+    """A 16-bit WAV with the `bext` chunk that a recorder writes."""
+    content = write(path, samples, sample_rate, "PCM_16").read_bytes()
+    text = description + f"Time Zone: {zone}\r\n" * bool(zone)
+    body = (text.ljust(320, "\0") + f"{start:%Y-%m-%d%H:%M:%S}").ljust(602, "\0")
+    chunks = b"WAVE" + chunk(b"bext", body.encode()) + content[12:]
+    path.write_bytes(b"RIFF" + struct.pack("<I", len(chunks)) + chunks)
+    return path

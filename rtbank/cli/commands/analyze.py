@@ -11,6 +11,7 @@ import typer
 
 from rtbank import plots
 from rtbank.analysis import batch
+from rtbank.analysis.recording import measure_files
 from rtbank.analysis.settings import MAX_THREADS, AnalysisSettings, Meters, core_count
 from rtbank.cli import meter_options, options, terminal, typed
 from rtbank.cli.reports import Format, Report
@@ -21,8 +22,10 @@ from rtbank.plots.levels import plot_levels
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError
 
+_SURVEY = "join", "align", "start_time", "periods"
 
-@meter_options.options("percentiles", "interval_s", "start_s", "end_s")
+
+@meter_options.options("percentiles", "interval_s", "start_s", "end_s", "edges", *_SURVEY)
 def command(
     files: Annotated[
         list[str],
@@ -45,8 +48,12 @@ def command(
     paths, notes = batch.search(files)
     for note in notes:
         terminal.note(note)
-    interval = given["interval_s"]
-    given["interval_s"] = interval or ("auto" if plot and len(paths) == 1 else None)
+    interval, count = given["interval_s"], 1 if given["join"] else len(paths)
+    if given["align"] and not interval:
+        raise ArgumentError("--align is for intervals. Add --interval, such as --interval 15min")
+    if given["start_time"] and count > 1:
+        raise ArgumentError("--start-time is of one recording. Add --join, or give one file")
+    given["interval_s"] = interval or ("auto" if plot and count == 1 else None)
     settings = AnalysisSettings.checked(bank, redesign=True, **given)
     if plot:
         plots.check_path(plot, force=force, inputs=paths)
@@ -64,11 +71,11 @@ def command(
             summary = dataclasses.replace(outcome, intervals=None)
             report.add(outcome if interval else summary)
             if plot:
-                plotted.append(outcome if len(paths) == 1 else summary)
+                plotted.append(outcome if count == 1 else summary)
     if plot and plotted:
         plots.save(plot_levels(plotted), plot, force=force)
     if failures:
-        if len(paths) > 1:
+        if count > 1:
             terminal.note(f"{failures} of {len(paths)} files failed")
         raise typer.Exit(1)
 
@@ -81,6 +88,8 @@ def _outcomes(
     stack: ExitStack,
 ) -> Iterator[batch.Outcome]:
     """Threads are enough, since kernels release the GIL. They stop when `stack` unwinds."""
+    if settings.join:
+        return iter([measure_files(paths, Meters(settings, jobs if jobs > 1 else None), update)])
     stopped, lock, files_done = threading.Event(), threading.Lock(), 0.0
     meters = Meters(settings, max(core_count() // min(jobs, len(paths)), 1))
 

@@ -22,6 +22,7 @@ from rtbank.io.encoders import choose_format
 from rtbank.io.outputs import check_output
 from rtbank.io.reader import STANDARD_INPUT, AudioReader
 from rtbank.io.writer import writing
+from rtbank.metering.limits import Limit, Limits
 from rtbank.metering.meter import Meter
 from rtbank.metering.parameters import INTERVAL
 from rtbank.sources.device import DeviceSource
@@ -33,6 +34,7 @@ from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError, DesignError, DeviceError
 
 _MAX_ROTATE_S = 366 * 86_400
+_MOST_DBFS = 6
 _CAPTURE_S = 30.0
 """How long the disk or the screen may hold things up before a recording has a gap."""
 
@@ -77,6 +79,10 @@ def command(
     rotate: Annotated[
         float | None, typed.seconds(metavar="TIME", help="Start a new log on the clock: 1h, 15min.")
     ] = None,
+    limit: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=DB", help="Watch a limit, such as LAeq15min=100."),
+    ] = None,
     **given: Any,
 ) -> None:
     """Show the band levels of a microphone as they happen. Press ? for the keys, q to quit."""
@@ -87,6 +93,15 @@ def command(
         raise ArgumentError("--file replays a recording with no device. Leave out one of the two")
     output_format = _choose_output(output_format, file)
     given["interval_s"] = _log_interval_s(log, log_interval, rotate)
+    each = tuple(Limit.parse(text) for text in limit or ())
+    if each:
+        given["metrics"] = ",".join(
+            [given["metrics"] or "", *(n for own in each for n in own.names)]
+        )
+        if given["calibration"] is None and any(own.level_db > _MOST_DBFS for own in each):
+            raise ArgumentError(
+                "a limit in dB SPL needs --calibration. Without it, levels are dBFS"
+            )
     settings = AnalysisSettings.checked(bank, redesign=True, **given)
     if settings.is_embedded and file is None:
         raise ArgumentError("only a recording has an embedded calibration. Give a number or a file")
@@ -110,7 +125,7 @@ def command(
             reader = stack.enter_context(AudioReader(file))
             source, like = FileSource(reader), reader.subtype
             start = reader.start_time or datetime.now()
-            meters = _meters(_settings_for(reader, settings), source)
+            meters = _meters(_settings_for(reader, settings), source, bool(each))
             source.start(*meters)
             stack.callback(_warn_of_faults, source)
         else:
@@ -123,7 +138,7 @@ def command(
                 latency=run_device.parse_latency(latency),
                 capture_s=_CAPTURE_S if record else 0,
             )
-            meters = _meters(settings, source)
+            meters = _meters(settings, source, bool(each))
             stack.enter_context(startup.native_messages_hidden())
             if output_format == "screen" and not no_output:
                 monitor = _start_with_solo(source, meters, output_device is not None)
@@ -131,16 +146,21 @@ def command(
                 source.start(*meters)
             stack.callback(source.stop)
             stack.enter_context(run_device.watching(source.live))
+        limits = Limits(meters[-1], each)
         if log:
-            source.log = LevelLog(meters[1], log, start, rotate, duration_s)
+            source.log = LevelLog(meters[1], log, start, rotate, duration_s, each)
             logging.callback(_close_log, source.log)
         if record:
             stack.enter_context(_recorded(source, record, choose_format(record, subtype, like)[1]))
         if output_format != "screen":
-            log_levels(source, meters[0], output_format, interval_s, duration_s)
+            log_levels(
+                source, meters[0], output_format, interval_s, duration_s, limits, settings.given
+            )
             return
         with run_device.stop_requests() as stop:
-            Analyser(source, meters[0], monitor, Path(bank).stem, duration_s, stop.is_set).show()
+            screen = Analyser(source, meters[0], monitor, Path(bank).stem, duration_s, stop.is_set)
+            screen.show_limits(limits)
+            screen.show()
 
 
 def _choose_output(
@@ -174,13 +194,13 @@ def _compile_for_keys(settings: AnalysisSettings) -> None:
         meter.merge([bands, bands[-2:]])  # across tiers and within one, which run different kernels
 
 
-def _meters(settings: AnalysisSettings, source: Source) -> list[Meter]:
-    """One to show, and one for the log if there is one. Both are compiled."""
+def _meters(settings: AnalysisSettings, source: Source, has_limits: bool) -> list[Meter]:
+    """One to show, and one for any log and limits, which no key restarts. Both are compiled."""
     meters = [settings.meter(source.sample_rate, source.channels)]
     meters[0].process(np.zeros((0, source.channels)))
-    if settings.interval_s:
+    if settings.interval_s or has_limits:
         meters.append(meters[0].copy())
-        meters[1].set_interval(float(settings.interval_s))
+        meters[1].set_interval(settings.interval_s)
     return meters
 
 

@@ -17,7 +17,7 @@ RECORDINGS = ["speech-barnett-16k-mono", "strings-44k1-stereo", "trumpet-44k1-mo
 @pytest.mark.parametrize("name", RECORDINGS)
 def test_recordings_agree_with_a_butterworth_bank(audio_folder, name):
     path = audio_folder / "recordings" / f"{name}.wav"
-    (record,) = succeed("analyze", path, "--format", "json").records
+    (record,) = succeed("analyze", path, "--edges", "rest", "--format", "json").records
     x, rate = soundfile.read(path, always_2d=True)
     size = 2**18  # long enough for the lowest band to die away
     spectrum, freqs_hz = np.fft.rfft(x, size, axis=0), np.fft.rfftfreq(size, 1 / rate)
@@ -71,7 +71,7 @@ def test_intervals_do_not_drift_and_their_number_is_limited(tmp_path, monkeypatc
     path = write(tmp_path / "a.wav", noise(44_100), 44_100)
     ends_s = rtbank.analyze_file(path, interval_s=0.015).intervals.end_s  # 661.5 frames
     np.testing.assert_allclose(ends_s[:-1], 0.015 * np.arange(1, 67), atol=0.51 / 44_100)
-    monkeypatch.setattr(analysis.recording, "MAX_INTERVAL_VALUES", 1000)
+    monkeypatch.setattr(analysis.rows, "MAX_INTERVAL_VALUES", 1000)
     for source in path, "-":
         with piped(wav_bytes(np.ones((48_000, 1)), 0)), pytest.raises(ValueError, match="longer"):
             rtbank.analyze_file(source, interval_s=0.015)

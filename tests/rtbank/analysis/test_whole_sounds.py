@@ -2,6 +2,7 @@
 
 import csv
 import io
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ import pytest
 import rtbank
 from rtbank.metering.microphone import Microphone
 from tests.support.commands import run, succeed
-from tests.support.files import chunk, wav_bytes, write
+from tests.support.files import broadcast_wav, write
 from tests.support.signals import impulse, level_db, noise, sine
 
 CURVE_DB = {10: -5, 40: -1, 1000: 0, 6000: 1, 11_000: 4, 20_000: -6}
@@ -21,13 +22,6 @@ def analyze(tmp_path):
         return rtbank.analyze_file(write(tmp_path / "a.wav", x, sample_rate, subtype), **options)
 
     return levels
-
-
-def broadcast_wav(path, codes):
-    description = b"0dBFS = 128.1 dBSPL\r\nTime Zone: UTC+01:00\r\n".ljust(320, b"\0")
-    body = (description + b"2026-02-0623:59:59").ljust(602, b"\0")
-    path.write_bytes(wav_bytes(codes, before=chunk(b"bext", body)))
-    return path
 
 
 def test_the_filters_ring_out(analyze):
@@ -105,10 +99,10 @@ def test_the_edge_of_a_real_recording_is_left_out_of_an_excerpt(audio_folder):
     path = audio_folder / "meter" / "xl2-000.wav"
     levels = rtbank.analyze_file(path, calibration=128.1, start_s=1, end_s=9)
     band = levels.labels.index("400")
-    # This is 87 dB under the tone, whose leak there depends on where the vector width cuts tiers.
-    # One width alone would allow 2.5 dB.
-    assert levels.leq_db[0, band] == pytest.approx(7.0, abs=4)  # 28.7 with the edge
-    assert levels.max_db[0, band] == pytest.approx(8.8, abs=4)  # 47.4
+    # 87 dB under the tone, the XL2's wider filter lets in enough of it to read 7.0 and 8.8. So this
+    # is held to its floor in the band below, 4.9 and 7.4.
+    assert levels.leq_db[0, band] == pytest.approx(4.9, abs=0.5)
+    assert levels.max_db[0, band] == pytest.approx(7.4, abs=0.5)
     assert levels.warnings == ()
 
 
@@ -116,7 +110,7 @@ def test_parts_give_the_same_on_any_number_of_threads_as_one_meter_does(analyze)
     x = noise(2_000_000) * np.repeat(np.geomspace(1, 1e-3, 8)[[0, 7, 1, 5, 0, 3, 7, 2]], 250_000)
     x[[5, 999_999, 1_500_000]] = np.nan
     options = {"metrics": ["LAeq", "LCpeak", "LAF10", "LAF90", "LAFmin"], "interval_s": 0.70003}
-    one, three = (analyze(x, 8000, end_s=250, threads=n, **options) for n in (1, 3))
+    one, three = (analyze(x, 8000, end_s=250, edges="rest", threads=n, **options) for n in (1, 3))
     np.testing.assert_array_equal(one.intervals.max_db, three.intervals.max_db)
     np.testing.assert_array_equal(one.leq_db, three.leq_db)
     meter = rtbank.Meter(rtbank.load("third-octave", 8000), **options)
@@ -174,7 +168,14 @@ def test_each_channel_has_its_own_microphone_and_calibration(tmp_path):
 
 def test_a_meters_own_calibration_and_clock(tmp_path):
     x = noise(72_000, 1)
-    path = broadcast_wav(tmp_path / "a.wav", np.rint(32_768 * x))
+    path = broadcast_wav(
+        tmp_path / "a.wav",
+        x,
+        48_000,
+        datetime(2026, 2, 6, 23, 59, 59),
+        "UTC+01:00",
+        "0dBFS = 128.1 dBSPL\r\n",
+    )
     assert "--calibration embedded" in succeed("analyze", path).stderr
     options = "--calibration", "Embedded", "--interval", 1, "--metrics", "LZeq,LASmin"
     (record,) = succeed("analyze", path, *options, "--format", "json").records
@@ -195,7 +196,9 @@ def test_percentiles_are_in_every_format(tmp_path):
     (record,) = succeed(*arguments, "--format", "json").records
     expected_db = record["percentiles_db"]["99.5"][0]
     rows = csv.DictReader(io.StringIO(succeed(*arguments, "--interval=1", "--format=csv").stdout))
-    assert [float(row["L99.5_db"]) for row in rows if row["L99.5_db"]] == expected_db
+    assert [
+        float(row["L99.5_db"]) for row in rows if row["L99.5_db"]
+    ] == 2 * expected_db  # a row, and the whole
     assert f"{expected_db[-1]:7.1f}  " in succeed(*arguments).stdout
 
 

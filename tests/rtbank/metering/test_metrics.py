@@ -44,14 +44,15 @@ def test_metrics_equal_their_definitions(weighting):
     x = swelling(400_000, 2)
     p = weighted(x, weighting)
     fast_db, slow_db = averaged_db(p, 0.125), averaged_db(p, 1)
+    # Maxima are taken every 16 samples, in which Fast can fall by 0.012 dB and Impulse by 0.04.
     expected = {
         "eq": (level_db(p), 0.001),
         "E": (level_db(p) + 10 * np.log10(400 / 48), 0.001),
         "peak": (20 * np.log10(np.abs(p).max(axis=0)), 0.001),
-        "Fmax": (fast_db.max(axis=0), 0.001),
+        "Fmax": (fast_db.max(axis=0), 0.005),
         "Fmin": (fast_db[30_000:].min(axis=0), 0.01),
         "Smin": (slow_db[240_000:].min(axis=0), 0.01),
-        "Imax": (averaged_db(p, 0.035).max(axis=0), 0.001),
+        "Imax": (averaged_db(p, 0.035).max(axis=0), 0.02),
         "F10": (np.percentile(fast_db[30_000:], 90, axis=0), 0.1),
         "S99.5": (np.percentile(slow_db[240_000:], 0.5, axis=0), 0.1),
     }
@@ -95,12 +96,14 @@ def test_a_type_approved_meter_agrees(audio_folder, take):
     first = next(n for n, line in enumerate(report) if "LASmax" in line)
     names, _, values = ([cell.strip() for cell in line.split("\t")] for line in report[first:][:3])
     reported = dict(zip(names, values, strict=True))
+    asked = "usual,LAImin,LAIeq,LCIeq,LAFTeq,LAeq5s,LAeq5smax"
     path = audio_folder / "meter" / f"{take}.wav"
-    levels = rtbank.analyze_file(path, metrics="usual", calibration="embedded")
-    assert len(levels.metrics) == 12
+    levels = rtbank.analyze_file(path, metrics=asked, calibration="embedded")
+    assert len(levels.metrics) == 18
     for name, level in levels.metrics.items():
         theirs = name.replace("peak", "PKmax") + ".0%" * name[-1].isdigit()
-        assert level[0] == pytest.approx(float(reported[theirs]), abs=0.3), name
+        theirs = theirs.replace("Teq", "T5eq").replace("5s", '5"')
+        assert level[0] == pytest.approx(float(reported[theirs]), abs=0.201), name
 
 
 def test_band_percentiles_are_those_of_the_split_bands():

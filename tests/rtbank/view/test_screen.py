@@ -13,21 +13,25 @@ from rich.style import Style
 
 import rtbank
 from rtbank.io.reader import AudioReader
+from rtbank.metering.limits import Limit, Limits
 from rtbank.metering.selection import Selection
 from rtbank.metering.traces import Traces
 from rtbank.sources.file import FileSource
 from rtbank.view import picture
 from rtbank.view.analyser import Analyser
-from rtbank.view.chart import Chart
+from rtbank.view.chart import ALARM, Chart
 from rtbank_designs.groups import check_groups
 from tests.support.files import write
 from tests.support.signals import sine
 
 
 class Viewer:
-    def __init__(self, path, x, preset="third-octave"):
+    def __init__(self, path, x, preset="third-octave", **options):
         self._reader = AudioReader(write(path, x))
-        self.meter, self._time_s = rtbank.Meter(preset, channels=self._reader.channels), 0.0
+        self.meter, self._time_s = (
+            rtbank.Meter(preset, channels=self._reader.channels, **options),
+            0.0,
+        )
         source = FileSource(self._reader)
         source.start(self.meter)
         source.name = path.name
@@ -181,3 +185,16 @@ def test_any_keys_leave_each_band_in_one_group(band_count, edits):
         selection = selection.moved(edit) if isinstance(edit, int) else getattr(selection, edit)()
         assert sum(selection.groups, ()) == tuple(range(band_count))
         assert selection.group
+
+
+@asynchronous
+async def test_a_limit_shows_its_margin_and_turns_red(tmp_path):
+    x = sine(1000, 96_000, amplitude=2**0.5) * np.repeat([0.01, 0.5], 48_000)
+    viewer = Viewer(tmp_path / "a.wav", x, metrics="LAeq5s")
+    viewer.app.show_limits(Limits(viewer.meter, (Limit.parse("LAeq5s=-30"),)))
+    async with viewer:
+        assert "limit -30  margin 10.0 dB  can hold -30.0" in await viewer.look(after_s=1)
+        assert "19.2 dB OVER" in await viewer.look(after_s=0.5)
+        segments = (s for strip in viewer.app.screen._compositor.render_strips() for s in strip)
+        over = next(segment for segment in segments if "dB OVER" in segment.text)
+        assert over.style.bgcolor.get_truecolor().hex == ALARM

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rtbank_kernels.engine.meter.sums import BLOCK, ENERGY, INTERVAL, LEVEL, ROWS, advance
+from rtbank_kernels.native import memory
 from rtbank_kernels.native.compiler import inline
-from rtbank_kernels.native.kernel import Kernel, Samples, call, pointer_to
+from rtbank_kernels.native.kernel import LEAST_ROW_FRAMES, Kernel, Samples, call, pointer_to
 from rtbank_kernels.native.memory import Array
 from rtbank_kernels.native.vector import (
     fma,
@@ -66,6 +67,22 @@ class Chunks(NamedTuple):
     """Room for one channel's squares in float64."""
     averaging: Array
     """After 0, 1, ... frames: the average's decay, and the weight of their summed squares."""
+    most_frames: int
+
+
+def chunks_for(bands: Bands, channels: int, time_constant_frames: float) -> Chunks:
+    """With none pending."""
+    chunk, columns = 1 << bands.chunk_shift, len(bands.scales)
+    frames = np.arange(chunk + 1)
+    rises = -np.expm1(-frames / time_constant_frames)
+    return Chunks(
+        frames=memory.state(1, np.int64),
+        squares=memory.state((channels, CHUNKS, columns), bands.signals.dtype),
+        totals=memory.state((channels, CHUNKS)),
+        powers=memory.scratch((CHUNKS, columns)),
+        averaging=np.column_stack([1 - rises, rises / np.maximum(frames, 1)]),
+        most_frames=CHUNKS * chunk if chunk >= LEAST_ROW_FRAMES else chunk,
+    )
 
 
 @inline

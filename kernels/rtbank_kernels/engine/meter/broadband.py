@@ -1,91 +1,152 @@
-"""The detectors of a sound level meter on one weighted signal p, each in a lane:
+"""The detectors of a sound level meter on one weighted signal, each in a lane.
 
-    average <- decay average + (1 - decay) p^2,  level = max(average, hold level)
+For each step of a few samples, a third of a millisecond, whose mean square is p:
 
-With no decay and no hold, a lane's greatest level is the peak and its sum is the exposure.
+    average <- decay average + (1 - decay) p,  level = max(average, hold level + (1 - hold) p)
+
+Only Impulse has a hold. It falls towards the signal, as an instrument's does. The last lane has
+no decay either. Its sum is the exposure, and its greatest is the peak.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from rtbank_kernels.engine.meter.sums import BLOCK, ENERGY, LEVEL, QUIETEST, ROWS, advance
+from rtbank_kernels.engine.meter.sums import (
+    AGE,
+    BLOCK,
+    BLOCK_STRIDE,
+    ENERGY,
+    GREATEST,
+    LEVEL,
+    QUIETEST,
+    ROWS,
+    advance,
+)
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, call, pointer_to
 from rtbank_kernels.native.memory import Array
-from rtbank_kernels.native.vector import fma, load, maximum, minimum, splat, store
+from rtbank_kernels.native.vector import fma, lane, load, maximum, minimum, splat, store, total
 
 DETECTORS = 4
+AVERAGES, TICK_ENERGY, TICK_FRAMES, TICK_FAST_MAX, COLUMNS = DETECTORS, *range(8, 12)
+"""A weighting's columns after its detectors. Their `LEVEL` is state: the detectors' averages, and
+what has come since the last tick of `windows`."""
 
-_DECAY, _HOLD, _SETTLED = range(3)
+LONGEST_STEP = 16
+
+_HALF_STEP = LONGEST_STEP // 2
+_FAST, _SAMPLES = 0, DETECTORS - 1
+_FACTORS = 5 * DETECTORS
+_DECAY, _RISE, _HOLD, _FLOOR, _LENGTH = range(0, _FACTORS, DETECTORS)
 
 
 class Detectors(NamedTuple):
     """What lasts from one restart to the next."""
 
     filters: list[Kernel]
-    """For each channel, each weighting's."""
-    constants: Array
-    """(3, DETECTORS): the decay, the hold, and the position from which the least level counts."""
-    states: Array
-    """(channels, weightings, 2, DETECTORS): averages and levels."""
+    """For each channel, each weighting's. Their position is `start`."""
+    start: Array
+    steps: Array
+    """(frames, 5, DETECTORS): the factors for a step of each length, from 0 up."""
+    settled: Array
+    """For each detector, the age from which its least level counts."""
     weighted: Array
     position: Array
 
 
 class _Arguments(NamedTuple):
     detectors: Detectors
-    sums: Array
+    shape: tuple[int, ...]
     first_column: int
 
 
-def detectors(filters: list[list[Kernel]], constants: Array, position: Array) -> Detectors:
-    """For a `weighting` kernel of each weighting and channel."""
+def detectors(
+    filters: list[list[Kernel]], start: Array, times: Array, step: int, position: Array
+) -> Detectors:
+    """For a `weighting` kernel of each weighting and channel.
+
+    `times` are (3, DETECTORS), in frames: of the average, of the hold, and to settle.
+    """
+    frames = np.arange(step + 1)[:, None].clip(1) + np.zeros(DETECTORS)
+    with np.errstate(divide="ignore"):
+        decays, holds = np.exp(-frames / times[0]), np.exp(-frames / times[1])
+    floors = (1 - holds) / frames * (holds > 0)
     return Detectors(
         filters=[kernel for channel in zip(*filters, strict=True) for kernel in channel],
-        constants=memory.constant(constants),
-        states=memory.state((len(filters[0]), len(filters), 2, DETECTORS)),
+        start=start,
+        steps=memory.constant(
+            np.stack([decays, (1 - decays) / frames, holds, floors, frames], axis=1)
+        ),
+        settled=memory.constant(times[2]),
         weighted=memory.scratch(BLOCK, filters[0][0].sink),
         position=position,
     )
 
 
-def build(own: Detectors, sums: Array, first_column: int) -> Kernel:
-    """A listener that keeps `DETECTORS` columns of the sums for each weighting."""
-    return Kernel(_detect, _Arguments(own, sums, first_column), own.weighted.dtype)
+def build(own: Detectors, shape: tuple[int, ...], first_column: int) -> Kernel:
+    """It keeps `COLUMNS` for each weighting, in sums of this shape."""
+    return Kernel(_detect, _Arguments(own, shape, first_column), own.weighted.dtype)
 
 
-def _detect(at: Pointer[_Arguments], blocks: Samples, sink: Samples, frames: int) -> int:
-    (filters, constants, states, weighted, position), sums, first_column = at[0]
-    channels, weightings, width = states.shape[0], states.shape[1], sums.shape[3]
-    decay = load(constants, _DECAY * DETECTORS, DETECTORS)
-    hold, one = load(constants, _HOLD * DETECTORS, DETECTORS), splat(decay, 1.0)
-    rise, samples = one - decay, pointer_to(weighted, position[0] & (BLOCK - 1))
-    for index in range(channels * weightings):
+def _detect(at: Pointer[_Arguments], blocks: Samples, sums: Samples, frames: int) -> int:
+    (filters, start, steps, settled, weighted, position), shape, first_column = at[0]
+    spans, channels, _, width = shape
+    start[0] = position[0] - frames
+    first, step, weightings = start[0] & (BLOCK - 1), len(steps) - 1, len(filters) // channels
+    one = splat(load(steps, 0, DETECTORS), 1.0)
+    for index in range(len(filters)):
         channel, weighting = divmod(index, weightings)
-        call(filters[index], pointer_to(blocks, channel * BLOCK), weighted, frames)
-        state = pointer_to(states, 2 * index * DETECTORS)
-        average, level = load(state, 0, DETECTORS), load(state, DETECTORS, DETECTORS)
+        call(filters[index], pointer_to(blocks, channel * BLOCK_STRIDE), weighted, frames)
+        whole = pointer_to(sums, channel * ROWS * width + first_column + weighting * COLUMNS)
+        state = pointer_to(whole, LEVEL * width)
+        level, average = load(state, 0, one), load(state, AVERAGES, one)
         energy, greatest, least = splat(one, 0.0), splat(one, 0.0), splat(one, np.inf)
-        for frame in range(frames):
-            sample = splat(one, samples[frame])
-            average = fma(average, decay, sample * sample * rise)
-            level = maximum(average, level * hold)
-            energy, greatest, least = (
-                energy + level,
-                maximum(greatest, level),
-                minimum(least, level),
+        peaks, frame = splat(load(weighted, 0, _HALF_STEP), 0.0), first
+        while frame < first + frames:
+            count = min(step - (frame & (step - 1)), first + frames - frame)
+            if count == LONGEST_STEP:
+                early, late = (
+                    load(weighted, frame, peaks),
+                    load(weighted, frame + _HALF_STEP, peaks),
+                )
+                early, late = early * early, late * late
+                peaks, squares = maximum(peaks, maximum(early, late)), float(total(early + late))
+            else:
+                squares, own = 0.0, frame
+                while own < frame + count:  # not a range, which LLVM would make vectors of
+                    square = weighted[own] * weighted[own]
+                    peaks, squares = maximum(peaks, splat(peaks, square)), squares + square
+                    own += 1
+            factors = pointer_to(steps, _FACTORS * count)
+            rise = splat(one, squares) * load(factors, _RISE, one)
+            average = fma(average, load(factors, _DECAY, one), rise)
+            floor = splat(one, squares) * load(factors, _FLOOR, one)
+            level = maximum(average, fma(level, load(factors, _HOLD, one), floor))
+            energy = fma(level, load(factors, _LENGTH, one), energy)
+            greatest, least = maximum(greatest, level), minimum(least, level)
+            frame += count
+        peak, age = lane(peaks, 0), whole[AGE * width]
+        for other in range(1, _HALF_STEP):
+            peak = max(peak, lane(peaks, other))
+        tick_energy = state[TICK_ENERGY] + lane(energy, _SAMPLES)
+        tick_frames = state[TICK_FRAMES] + frames
+        tick_max = max(state[TICK_FAST_MAX], lane(greatest, _FAST))
+        for span in range(spans):
+            sums_of = pointer_to(whole, span * channels * ROWS * width)
+            state, quietest = (
+                pointer_to(sums_of, LEVEL * width),
+                pointer_to(sums_of, QUIETEST * width),
             )
-        store(state, 0, average)
-        store(state, DETECTORS, level)
-        for span in range(len(sums)):
-            column = first_column + weighting * DETECTORS
-            own = pointer_to(sums, (span * channels + channel) * ROWS * width + column)
-            store(own, LEVEL * width, level)
-            advance(own, width, load(own, ENERGY * width, energy) + energy, greatest, frames)
-            quietest = maximum(load(own, QUIETEST * width, DETECTORS), one / least)
-            store(own, QUIETEST * width, quietest)
+            store(state, 0, level)
+            store(state, AVERAGES, average)
+            state[TICK_ENERGY], state[TICK_FRAMES] = tick_energy, tick_frames
+            state[TICK_FAST_MAX] = tick_max
+            advance(sums_of, width, load(sums_of, ENERGY * width, one) + energy, greatest, frames)
+            highest = pointer_to(sums_of, GREATEST * width + _SAMPLES)
+            highest[0] = max(highest[0], peak)
+            store(quietest, 0, maximum(load(quietest, 0, one), one / least))
             for detector in range(DETECTORS):
-                if position[0] < constants[_SETTLED, detector]:
-                    own[QUIETEST * width + detector] = 0.0
+                if age < settled[detector]:
+                    quietest[detector] = 0.0
     return frames

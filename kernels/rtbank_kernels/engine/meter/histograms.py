@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from rtbank_kernels.engine.meter.sums import AGE, LEVEL, WHOLE
-from rtbank_kernels.native.kernel import Kernel, Pointer, Samples
+from rtbank_kernels.engine.meter.sums import AGE, LEVEL, ROWS
+from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, pointer_to
 from rtbank_kernels.native.memory import Array
 
 LOWEST_DB, CLASS_DB, CLASSES = -200.0, 0.1, 3001
@@ -15,34 +15,37 @@ _PER_NEPER = 10 / math.log(10) / CLASS_DB
 
 
 class Histograms(NamedTuple):
-    """The arguments of the listener."""
+    """The arguments of the counter."""
 
-    sums: Array
+    width: int
     columns: Array
     settled: Array
     """For each of `columns`, the age from which it counts."""
     whole: Array
     """(channels, columns, CLASSES)."""
     interval: Array
-    """The same for the open interval, of the first few columns."""
-    period: int
-    """Frames between counts: a power of two, on whose multiples a piece always begins."""
-    position: Array
+    """The same for the open interval, or empty."""
+    reach: Array
+    """(channels, columns, 2): how far the interval's counts reach, from the top and the bottom."""
 
 
 def build(histograms: Histograms) -> Kernel:
-    """A listener that counts the levels in the sums."""
+    """A counter of the levels in the sums."""
     return Kernel(_count, histograms)
 
 
-def _count(at: Pointer[Histograms], blocks: Samples, sink: Samples, frames: int) -> int:
-    sums, columns, settled, whole, interval, period, position = at[0]
-    for channel in range(0 if position[0] & (period - 1) else len(whole)):
+def _count(at: Pointer[Histograms], blocks: Samples, sums: Samples, frames: int) -> int:
+    width, columns, settled, whole, interval, reach = at[0]
+    for channel in range(len(whole)):
         for index in range(len(columns)):
-            if sums[WHOLE, channel, AGE, columns[index]] >= settled[index]:
-                ratio = max(sums[WHOLE, channel, LEVEL, columns[index]] / _LOWEST, 1.0)
+            own = pointer_to(sums, channel * ROWS * width + columns[index])
+            if own[AGE * width] >= settled[index]:
+                ratio = max(own[LEVEL * width] * (1 / _LOWEST), 1.0)
                 rank = min(int(_PER_NEPER * math.log(ratio) + 0.5), CLASSES - 1)
-                whole[channel, index, rank] += 1
-                if index < interval.shape[1]:
-                    interval[channel, index, rank] += 1
-    return frames
+                histogram = channel * len(columns) + index
+                pointer_to(whole, histogram * CLASSES)[rank] += 1
+                if interval.size:
+                    pointer_to(interval, histogram * CLASSES)[rank] += 1
+                    ends = pointer_to(reach, 2 * histogram)
+                    ends[0], ends[1] = max(ends[0], CLASSES - rank), max(ends[1], rank + 1)
+    return 0

@@ -5,20 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rtbank_kernels.engine.meter.histograms import CLASS_DB, CLASSES, LOWEST_DB
-from rtbank_kernels.engine.meter.sums import (
-    AGE,
-    ENERGY,
-    GREATEST,
-    INTERVAL,
-    LEVEL,
-    QUIETEST,
-    START,
-)
+from rtbank_kernels.engine.meter.sums import AGE, ENERGY, GREATEST, INTERVAL, QUIETEST, START
 from rtbank_kernels.native import handover
 from rtbank_kernels.native.compiler import inline
 from rtbank_kernels.native.handover import Ring
 from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, pointer_to
 from rtbank_kernels.native.memory import Array
+from rtbank_kernels.native.products import copy
 
 
 class Rows(Ring):
@@ -47,14 +40,13 @@ class Closing(NamedTuple):
 
     sums: Array
     rows: Rows
+    row: Array
+    """Room for the interval's sums, and then its percentiles: (channels, histograms, shares)."""
     histograms: Array
-    """(channels, histograms, CLASSES), of the open interval."""
-    which: Array
-    """For each percentile, its histogram."""
+    reach: Array
+    """Both as in `Histograms`, of the open interval."""
     shares: Array
     """For each percentile, the share of the time for which it is exceeded."""
-    first_column: int
-    """The percentiles are written in dB, as the levels of the columns from this one."""
 
 
 def build(closing: Closing) -> Kernel:
@@ -63,12 +55,12 @@ def build(closing: Closing) -> Kernel:
 
 
 @inline
-def _exceeded_db(counts: Samples, share: float) -> float:
+def _exceeded_db(counts: Samples, first: int, end: int, share: float) -> float:
     left = 0
-    for rank in range(CLASSES):
+    for rank in range(first, end):
         left += counts[rank]
     wanted = share * left
-    for rank in range(CLASSES if left else 0):
+    for rank in range(first, end):
         left -= counts[rank]
         if left < wanted:
             return LOWEST_DB + rank * CLASS_DB
@@ -76,21 +68,23 @@ def _exceeded_db(counts: Samples, share: float) -> float:
 
 
 def _close(at: Pointer[Closing], blocks: Samples, sink: Samples, frames: int) -> int:
-    sums, rows, histograms, which, shares, first_column = at[0]
-    for channel in range(len(histograms)):
-        for index in range(len(which)):
-            counts = pointer_to(
-                histograms, (channel * histograms.shape[1] + which[index]) * CLASSES
-            )
-            level_db = _exceeded_db(counts, shares[index])
-            sums[INTERVAL, channel, LEVEL, first_column + index] = level_db
-    counts = pointer_to(histograms, 0)
-    if handover.push(rows, pointer_to(sums, INTERVAL * sums.size // len(sums)), 1):
+    sums, rows, row, histograms, reach, shares = at[0]
+    size, count = sums.size // len(sums), histograms.size // CLASSES
+    copy(pointer_to(sums, INTERVAL * size), pointer_to(row, 0), size)
+    for index in range(count):
+        counts, ends = pointer_to(histograms, index * CLASSES), pointer_to(reach, 2 * index)
+        for share in range(len(shares)):
+            level_db = _exceeded_db(counts, CLASSES - ends[0], ends[1], shares[share])
+            row[size + index * len(shares) + share] = level_db
+    if handover.push(rows, pointer_to(row, 0), 1):
         for channel in range(sums.shape[1]):
             for column in range(sums.shape[3]):
-                for row in (ENERGY, GREATEST, QUIETEST):
-                    sums[INTERVAL, channel, row, column] = 0.0
+                for cleared in (ENERGY, GREATEST, QUIETEST):
+                    sums[INTERVAL, channel, cleared, column] = 0.0
                 sums[INTERVAL, channel, START, column] = sums[INTERVAL, channel, AGE, column]
-        for index in range(histograms.size):
-            counts[index] = 0
+        for index in range(count):
+            counts, ends = pointer_to(histograms, index * CLASSES), pointer_to(reach, 2 * index)
+            for rank in range(CLASSES - ends[0], ends[1]):
+                counts[rank] = 0
+            ends[0] = ends[1] = 0
     return 0

@@ -18,6 +18,11 @@ the level, the frames heard, and the age at which the span began."""
 
 BLOCK = 512
 """The stream is held in blocks of this many frames. No stage is called across a block's end."""
+BLOCK_STRIDE = BLOCK + 16
+"""From one channel's block to the next. A power of two would put them in the same cache sets."""
+
+LANES = 8
+"""Where the width of a vector would change the numbers, it is this on every processor."""
 
 
 @inline

@@ -8,7 +8,7 @@ far below the sample rate, so the direct form is precise enough, and it saves an
 A group that a block leaves unfinished is run again from its start, when more of it has come.
 """
 
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,6 @@ from rtbank_kernels.families.resonator.loop import (
     HALF_GROUP,
     SQUARES,
     WINDOW,
-    add_forecast,
     product,
     store_forecast,
 )
@@ -42,9 +41,8 @@ from rtbank_kernels.native.packing import Fixed
 from rtbank_kernels.native.vector import (
     Vector,
     fma,
-    lane_count,
-    lanes,
     load,
+    padded,
     registers,
     shift_down,
     splat,
@@ -53,9 +51,9 @@ from rtbank_kernels.native.vector import (
     totals,
 )
 
-_LANES = lane_count(np.float32)
-MOST_BANDS = _LANES - 1 if _LANES >= 8 else None
-"""The top band's window reaches into the last lane. Narrow vectors hold too few resonators."""
+_LANES = 8  # on every processor, since the bands of a tier decide a meter's rates and delays
+MOST_BANDS = _LANES - 1
+"""The top band's window reaches into the last lane."""
 
 _VECTORS = ABREAST + 1
 _LEAST_COUPLING = 0.015
@@ -83,7 +81,7 @@ def build_taps(design: tables.Resonators) -> Taps | None:
     used = np.arange(starts[0], starts[-1] + design.windows.shape[1])
     others = np.setdiff1d(np.arange(count), used)
     is_regular = design.windows.shape[1] == WINDOW and np.all(np.diff(starts) == ABREAST)
-    if not is_regular or len(starts) > (MOST_BANDS or 0) or len(others) > _LANES:
+    if not is_regular or len(starts) > MOST_BANDS or len(others) > _LANES:
         return None
     if not _LEAST_COUPLING <= design.couplings[used[0]] <= design.couplings[used[-1]] < 2:
         return None
@@ -116,12 +114,12 @@ def build_taps(design: tables.Resonators) -> Taps | None:
         phase=memory.state(1, np.int64),
         output=Fixed(FIRST_TAPS),
         row_shift=0,
-        stride=ABREAST * _LANES,
+        stride=padded(ABREAST * _LANES, np.float32),
         band_count=0,
     )
     fused, squared = partial(_fused, tile, used), partial(_squared, tile, used)
     kernel = Kernel(_run, tile, np.float32, np.float32)
-    produced = np.r_[np.where(columns < tile.stride, columns, -1), np.full(count + 1, -1)]
+    produced = np.r_[np.where(columns < ABREAST * _LANES, columns, -1), np.full(count + 1, -1)]
     return Taps(kernel, tile.stride, produced, fused, squared)
 
 
@@ -135,12 +133,19 @@ def _squared(
     own = weights[used[0] + ABREAST * bands + np.arange(WINDOW)[:, None], bands]
     if not own.all() or own.size != np.count_nonzero(weights):
         return None
-    table = memory.constant(tile.table, np.float32)
+    table = np.array(tile.table)
     windows = table[_WINDOWS : _WINDOWS + WINDOW]
     windows[:4, bands] = own[0] / own[2], own[1] / own[2], own[2], own[3] / own[2]
     windows[4, bands + 1] = own[4] / own[3]
+    table = _shared(table.tobytes())
     windowed = _Tile(table, tile.state, tile.phase, Fixed(output), shift, stride, len(bands))
     return Kernel(_run, windowed, np.float32, np.float32), own[2] ** 2
+
+
+@lru_cache(maxsize=64)
+def _shared(table: bytes) -> Array:
+    """One copy for all channels, or those of a large meter would not stay in the cache."""
+    return memory.constant(np.frombuffer(table, np.float32).reshape(-1, _LANES), np.float32)
 
 
 def _fused(tile: _Tile, used: Array, weights: Array, stride: int) -> Kernel | None:
@@ -166,7 +171,7 @@ class _Group(NamedTuple):
 
 @inline
 def _row(values: Array, row: int) -> Vector:
-    return load(values, row * lanes(values))
+    return load(values, row * _LANES, _LANES)
 
 
 @inline
@@ -179,12 +184,12 @@ def _window(table: Array, taps: Samples) -> Vector:
 @inline
 def _advance(frame: int, tile: _Tile, now: _Group) -> None:
     forget_memory()  # or the table would crowd the state out of the registers
-    step, is_new = lanes(tile.state), frame >= now.first
+    step, is_new = _LANES, frame >= now.first
     error = pointer_to(tile.state, _ERRORS * step)[frame]
     row = pointer_to(now.sink, (now.offset + frame) * tile.stride)
     taps = registers(now.b[0], _VECTORS)
     for k in range(_VECTORS):
-        moved = fma(_row(tile.table, _COSINES + k), now.b[k], splat(tile.state, error) - now.old[k])
+        moved = fma(_row(tile.table, _COSINES + k), now.b[k], splat(taps[0], error) - now.old[k])
         taps[k], now.b[k], now.old[k] = moved - now.old[k], moved, now.b[k]
         if tile.output == FIRST_TAPS and is_new and k < ABREAST:
             store(row, k * step, taps[k])
@@ -199,30 +204,33 @@ def _advance(frame: int, tile: _Tile, now: _Group) -> None:
         row_start = (now.offset + frame >> tile.row_shift) * tile.stride
         if frame % LEAST_ROW_FRAMES == 0 and row_start != now.row_start[0]:
             store(now.sink, now.row_start[0], now.squares[0])
-            now.squares[0], now.row_start[0] = load(now.sink, row_start), row_start
+            now.squares[0], now.row_start[0] = load(now.sink, row_start, _LANES), row_start
         now.squares[0] = fma(bands, bands, now.squares[0])
 
 
 @inline
 def _forecast(table: Array, odd: int, b: Samples, old: Samples) -> Vector:
     forget_memory()
-    sums = registers(splat(table, -0.0), HALF_GROUP)
+    sums = registers(splat(b[0], -0.0), HALF_GROUP)
     for k in range(_VECTORS):
-        add_forecast(pointer_to(table, _FORECASTS * lanes(table)), 2 * k + odd, b[k], old[k], sums)
+        first = _FORECASTS + (2 * k + odd) * (1 + HALF_GROUP)  # as in `loop.add_forecast`
+        amplitude = fma(_row(table, first), old[k], b[k])
+        for distance in range(HALF_GROUP):
+            sums[distance] = fma(_row(table, first + 1 + distance), amplitude, sums[distance])
     return totals(sums, HALF_GROUP)
 
 
 @inline
 def _put_back(state: Array, b: Samples, old: Samples, echo: Samples) -> None:
     for k in range(_VECTORS):
-        store(state, (_NEW + k) * lanes(state), b[k])
-        store(state, (_OLD + k) * lanes(state), old[k])
-    store(state, _ECHO * lanes(state), echo[0])
+        store(state, (_NEW + k) * _LANES, b[k])
+        store(state, (_OLD + k) * _LANES, old[k])
+    store(state, _ECHO * _LANES, echo[0])
 
 
 def _run(at: Pointer[_Tile], source: Samples, sink: Samples, frames: int) -> int:
     tile = at[0]
-    table, state, step, zero = tile.table, tile.state, lanes(tile.state), splat(tile.state, 0.0)
+    table, state, step, zero = tile.table, tile.state, _LANES, splat(_row(tile.state, 0), 0.0)
     b, old = registers(zero, _VECTORS), registers(zero, _VECTORS)
     for k in range(_VECTORS):
         b[k], old[k] = _row(state, _NEW + k), _row(state, _OLD + k)
@@ -230,7 +238,7 @@ def _run(at: Pointer[_Tile], source: Samples, sink: Samples, frames: int) -> int
     echo, offset = registers(load(state, _ECHO * step, GROUP), 1), -tile.phase[0]
     squares, row_start = registers(zero, 1), registers(0, 1)
     if tile.output == SQUARES:
-        squares[0] = load(sink, 0)
+        squares[0] = load(sink, 0, _LANES)
     forecast = pointer_to(state, _FORECAST * step)
     while offset < frames:
         given, is_whole = pointer_to(source, offset), 0 <= offset <= frames - GROUP
