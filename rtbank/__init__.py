@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from rtbank.analysis.batch import analyze_files as analyze_files
     from rtbank.analysis.decay import Decay as Decay
     from rtbank.analysis.decay import decay_file as decay_file
+    from rtbank.analysis.decay import decay_files as decay_files
+    from rtbank.analysis.room.sweep import make_sweep as make_sweep
     from rtbank.analysis.splitting import split_file as split_file
     from rtbank.devices.host import usable_sample_rate as usable_sample_rate
     from rtbank.devices.latency import RoundTrip as RoundTrip
@@ -70,6 +72,8 @@ _LAZY = {
     "analyze_files": "analysis.batch",
     "Decay": "analysis.decay",
     "decay_file": "analysis.decay",
+    "decay_files": "analysis.decay",
+    "make_sweep": "analysis.room.sweep",
     "split_file": "analysis.splitting",
     "usable_sample_rate": "devices.host",
     "RoundTrip": "devices.latency",

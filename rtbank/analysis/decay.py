@@ -1,47 +1,35 @@
-"""Reverberation times of an impulse response, for each band, after ISO 3382.
+"""Reverberation times and clarity of an impulse response, for each band, after ISO 3382."""
 
-Each band's squared response is integrated backwards (Schroeder) from where it meets the noise
-(Lundeby et al., 1995). The noise is taken off, and the decay that it hides is added.
-"""
-
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtbank.engine.band_names import band_labels
+from rtbank.analysis.room.bands import FIGURES, Bands, step_powers
+from rtbank.analysis.room.sweep import deconvolve
+from rtbank.analysis.settings import plain
 from rtbank.engine.bank import Bank
 from rtbank.engine.loading import DesignLike, load_for
 from rtbank.io.outputs import PathLike
-from rtbank.io.reader import AudioReader
+from rtbank.io.reader import MAX_SAMPLE, AudioReader
 from rtbank_designs.support.arrays import Reals
-from rtbank_designs.support.errors import FileError
+from rtbank_designs.support.errors import ArgumentError, FileError
 
 MAX_DURATION_S = 600
 MAX_VALUES = 50_000_000
-"""Steps of time, times channels and bands."""
+"""Steps of time, times channels and bands; and the samples of a recorded sweep."""
 
 _STEP_S = 0.001
-_ONSET_DB = 20.0
-_FLOOR = 1e-30
-_NEPERS_PER_DB = np.log(10) / 10
 
 
-class _Fit(NamedTuple):
-    name: str
-    top_db: float
-    bottom_db: float
-    least_range_db: float
-    least_bandwidth_time: float
-    """Under this product of Hz and seconds, the filter's own ringing adds over 5 %."""
-
-
-_FITS = _Fit("EDT", 0, -10, 20, 16), _Fit("T20", -5, -25, 35, 6), _Fit("T30", -5, -35, 45, 6)
+def _unknown() -> Reals:
+    return np.zeros((0, 0))
 
 
 @dataclass(frozen=True, eq=False)
 class Decay:
-    """Times for a fall of 60 dB, shape (channels, bands). NaN where the noise is too near."""
+    """Figures of shape (channels, bands), NaN where withheld. Times are for a fall of 60 dB."""
 
     file: str
     sample_rate: int
@@ -60,134 +48,116 @@ class Decay:
     curves_db: Reals
     """The decay curves, shape (times, channels, bands). Each is NaN once it meets the noise."""
     warnings: tuple[str, ...]
+    c50_db: Reals = field(default_factory=_unknown)
+    """The energy of the first 50 ms over the rest."""
+    c80_db: Reals = field(default_factory=_unknown)
+    d50: Reals = field(default_factory=_unknown)
+    """The share of the energy in the first 50 ms."""
+    center_time_s: Reals = field(default_factory=_unknown)
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """The arguments with which `decay_file` gives this result."""
 
 
-def decay_file(path: PathLike, bank: DesignLike = "octave") -> Decay:
-    """Measure EDT, T20 and T30 in each band of a recorded impulse response.
+class Room(NamedTuple):
+    """Several positions: each channel of each file. The arrays have shape (bands,)."""
+
+    positions: tuple[Decay, ...]
+    labels: tuple[str, ...]
+    """The bands that all files have."""
+    centers_hz: Reals
+    mean: dict[str, Reals]
+    """By the figure's name, over the positions where it is not withheld."""
+    spread: dict[str, Reals]
+    """The sample standard deviation."""
+    count: dict[str, Reals]  # type: ignore[assignment]
+
+
+def decay_file(
+    path: PathLike, bank: DesignLike = "octave", *, sweep: PathLike | None = None
+) -> Decay:
+    """Measure EDT, T20, T30 and clarity in each band of a recording in a room.
 
     Parameters
     ----------
     path
-        An impulse response, or a recording of one bang. "-" is standard input.
+        An impulse response, a bang, or noise that is switched off. "-" is standard input.
     bank
         A preset's name, a design or its path. Its bands must run at the full rate.
+    sweep
+        The file that was played, if `path` is a recording of an exponential sweep.
     """
     with AudioReader(path) as reader:
-        design, note = load_for(bank, reader.sample_rate)
-        running = Bank(design, channels=reader.channels)
-        step = max(round(_STEP_S * reader.sample_rate), 1)
-        powers, ends = _band_powers(reader, running, step)
-    times_s = np.arange(len(powers)) * step / reader.sample_rate
-    curves_db, range_db = np.full(powers.shape, np.nan), np.full(powers.shape[1:], np.nan)
-    fitted_s = np.full((len(_FITS), *range_db.shape), np.nan)
-    for channel, band in np.ndindex(range_db.shape):
-        curve_db, range_db[channel, band] = _decay_curve(powers[: ends[channel], channel, band])
+        design, note = load_for(bank, rate := reader.sample_rate)
+        running, step = Bank(design, channels=reader.channels), max(round(_STEP_S * rate), 1)
+        row = reader.channels * running.band_count
+        block_frames = step * max(2**20 // (row * step), 1)
+        blocks = _limited(reader, block_frames, MAX_VALUES // row * step)
+        is_covered = np.ones(running.band_count, bool)
+        if sweep is not None:
+            response, (low_hz, high_hz) = _response(reader, sweep)
+            blocks = iter(np.split(response, range(block_frames, len(response), block_frames)))
+            is_covered = (low_hz <= running.centers_hz) & (running.centers_hz <= high_hz)
+        powers = step_powers(blocks, running, step)
+    bands = Bands(running, step, is_covered)
+    channels = [bands.measure(np.asarray(own)) for own in powers.swapaxes(0, 1)]
+    if sweep is not None and any(own.is_swept or own.extent.is_interrupted for own in channels):
+        raise ArgumentError(f"{reader.name} is a recording of another sweep than {sweep}")
+    length = max(len(curve) for own in channels for curve in own.curves_db)
+    curves_db = np.full((length, reader.channels, running.band_count), np.nan)
+    for channel, band in np.ndindex(curves_db.shape[1:]):
+        curve_db = channels[channel].curves_db[band]
         curves_db[: len(curve_db), channel, band] = curve_db
-        for index, fit in enumerate(_FITS):
-            if range_db[channel, band] >= fit.least_range_db:
-                fitted_s[index, channel, band] = _time_s(times_s, curve_db, fit)
-    labels, length = band_labels(running.design, None), np.isfinite(curves_db).sum(axis=0).max()
-    warnings = tuple(reader.warnings) + ((note,) if note else ())
-    warnings += _cautions(reader.name, fitted_s, np.diff(running.edges_hz)[:, 0], labels)
-    edt_s, t20_s, t30_s = fitted_s
-    bands = reader.name, reader.sample_rate, labels, running.centers_hz
-    curves = times_s[:length], curves_db[:length]
-    return Decay(*bands, edt_s, t20_s, t30_s, range_db, *curves, warnings)
+    figures = dict(zip(FIGURES, np.stack([own.figures for own in channels], axis=1), strict=True))
+    notes = (f"{reader.name}: {caution}" for caution in bands.cautions(channels))
+    return Decay(
+        *(reader.name, rate, bands.labels, running.centers_hz),
+        **figures,
+        times_s=np.arange(length) * step / rate,
+        curves_db=curves_db,
+        warnings=(*reader.warnings, *[note or ""] * bool(note), *notes),
+        settings={"bank": plain(bank), "sweep": plain(sweep)},
+    )
 
 
-def _band_powers(reader: AudioReader, bank: Bank, step: int) -> tuple[Reals, list[int]]:
-    """Mean squares of (steps, channels, bands), and where each channel's last zeros start."""
-    row = reader.channels * bank.band_count
-    most_frames = min(MAX_DURATION_S * reader.sample_rate, MAX_VALUES // row * step)
-    powers, sounding = [], []
-    for block in reader.blocks(step * max(2**20 // (row * step), 1)):
+def decay_files(
+    paths: Iterable[PathLike], bank: DesignLike = "octave", *, sweep: PathLike | None = None
+) -> Room:
+    """`decay_file` of each position in a room, with their mean and spread."""
+    positions = tuple(decay_file(path, bank, sweep=sweep) for path in paths)
+    if not positions:
+        raise ArgumentError("there are no files to measure")
+    first = positions[0]
+    labels = tuple(label for label in first.labels if all(label in p.labels for p in positions))
+    centers_hz = first.centers_hz[[*map(first.labels.index, labels)]]
+    room = Room(positions, labels, centers_hz, {}, {}, {})
+    for name in FIGURES:
+        each = np.vstack([getattr(p, name)[:, [*map(p.labels.index, labels)]] for p in positions])
+        room.count[name] = count = np.isfinite(each).sum(axis=0)
+        room.mean[name] = mean = np.nansum(each, axis=0) / np.where(count, count, np.nan)
+        squares = np.nansum((each - mean) ** 2, axis=0)
+        room.spread[name] = np.sqrt(squares / np.where(count > 1, count - 1, np.nan))
+    return room
+
+
+def _limited(reader: AudioReader, frames: int, most_frames: int) -> Iterator[Reals]:
+    most_frames = min(most_frames, MAX_DURATION_S * reader.sample_rate)
+    for block in reader.blocks(frames):
         if max(reader.frames or 0, reader.frames_read) > most_frames:
             raise FileError(
                 f"{reader.name} is longer than {most_frames / reader.sample_rate:.0f} s. "
-                "Cut it to one impulse response"
+                "Cut it to one measurement"
             )
-        whole = block[: len(block) - len(block) % step]
-        bands = bank.split(whole).reshape(-1, step, reader.channels, bank.band_count)
-        powers.append(np.mean(bands**2, axis=1))
-        sounding.append(whole.reshape(-1, step, reader.channels).any(axis=1))
-    ends = [len(np.trim_zeros(channel, "b")) for channel in np.concatenate(sounding).T]
-    return np.concatenate(powers), ends
+        yield np.where(np.abs(block) <= MAX_SAMPLE, block, 0)
 
 
-def _decay_curve(powers: Reals) -> tuple[Reals, float]:
-    """One band's curve from its onset to the noise, and how far down that noise is."""
-    nothing = np.empty(0), np.nan
-    if len(powers) == 0:
-        return nothing
-    powers = powers[_onset(powers) :]
-    if (found := _meet_noise(powers)) is None:
-        return nothing
-    end, noise, level_db, slope_db = found
-    hidden = 10 ** ((level_db + slope_db * end) / 10) / (-slope_db * _NEPERS_PER_DB)
-    remaining = np.cumsum((powers[:end] - noise)[::-1])[::-1] + hidden
-    if remaining[0] <= 0:
-        return nothing
-    curve_db = _decibels(np.minimum.accumulate(remaining) / remaining[0])
-    # The start of an exponential with this energy: steadier than the peak of a narrow band.
-    early = _time_s(np.arange(float(end)), curve_db, _FITS[1])
-    fall_db = 60 / early if early > 0 else -slope_db
-    return curve_db, float(_decibels(remaining[0] * fall_db * _NEPERS_PER_DB / noise))
-
-
-def _onset(powers: Reals) -> int:
-    """Where the sound rises to near its peak, unmoved by a stray step of the noise before it."""
-    peak = int(np.argmax(powers))
-    excess = powers[:peak] - powers[peak] * 10 ** (-_ONSET_DB / 10)
-    return int(np.argmin(np.r_[0, np.cumsum(excess)]))
-
-
-def _meet_noise(powers: Reals) -> tuple[int, float, float, float] | None:
-    """Where the decay meets the noise, the noise, and the late decay's level at 0 and slope."""
-    last_tenth = len(powers) * 9 // 10
-    noise, width = float(powers[last_tenth:].mean()) + _FLOOR, max(min(len(powers) // 20, 20), 1)
-    span_db, found = np.inf, None
-    for _ in range(5):
-        levels_db = _decibels(powers[: len(powers) // width * width].reshape(-1, width).mean(1))
-        steps, above_db = (np.arange(len(levels_db)) + 0.5) * width, levels_db - _decibels(noise)
-        peak = int(np.argmax(levels_db))
-        # Counting, unlike a search for the first low level, is not misled by a dip.
-        stop = peak + np.count_nonzero(above_db[peak:] > 7)
-        start = peak + np.count_nonzero(above_db[peak:] > 7 + span_db)
-        if stop - start < 2:
-            break
-        slope_db, level_db = np.polyfit(steps[start:stop], levels_db[start:stop], 1)
-        if slope_db >= 0:
-            break
-        end = int(np.clip((_decibels(noise) - level_db) / slope_db, 1, len(powers)))
-        noise = float(powers[min(end + int(-10 / slope_db), last_tenth) :].mean()) + _FLOOR
-        found = end, noise, level_db, slope_db
-        width, span_db = int(np.clip(-3 / slope_db, 1, len(powers) // 4 + 1)), 25
-    return found
-
-
-def _time_s(times_s: Reals, curve_db: Reals, fit: _Fit) -> float:
-    inside = np.flatnonzero((curve_db <= fit.top_db) & (curve_db >= fit.bottom_db))
-    if len(inside) < 2 or curve_db[-1] > fit.bottom_db:
-        return np.nan
-    slope = np.polyfit(times_s[inside], curve_db[inside], 1)[0]
-    return float(-60 / slope) if slope < 0 else np.nan
-
-
-def _cautions(
-    name: str, fitted_s: Reals, widths_hz: Reals, labels: tuple[str, ...]
-) -> tuple[str, ...]:
-    if np.isnan(fitted_s).all():
-        return (f"{name}: no band decays clear of the noise. Is it an impulse response?",)
-    cautions = []
-    for fit, times_s in zip(_FITS, fitted_s, strict=True):
-        short = np.flatnonzero(np.any(times_s * widths_hz < fit.least_bandwidth_time, axis=0))
-        if len(short):
-            cautions.append(
-                f"{name}: {fit.name} may read long at {', '.join(labels[n] for n in short)} Hz, "
-                "where the filter rings nearly as long as the room"
-            )
-    return tuple(cautions)
-
-
-def _decibels(power: Reals | float) -> Reals:
-    return np.asarray(10 * np.log10(np.maximum(power, _FLOOR)))
+def _response(reader: AudioReader, sweep: PathLike) -> tuple[Reals, tuple[float, float]]:
+    with AudioReader(sweep) as given:
+        played, heard = (
+            np.concatenate([*_limited(own, 1 << 16, MAX_VALUES // own.channels)])
+            for own in (given, reader)
+        )
+    loudest = played[:, np.sum(played**2, axis=0).argmax()]
+    try:
+        return deconvolve(heard, reader.sample_rate, loudest, given.sample_rate)
+    except ArgumentError as error:
+        raise ArgumentError(f"{reader.name}: {error}") from error

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rtbank import plots
-from rtbank.analysis.decay import Decay
+from rtbank.analysis.decay import Decay, Room
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,4 +51,26 @@ def decay_figure(decay: Decay) -> "Figure":
         times.legend(fontsize="small")
         for axes in (curves, times):
             axes.grid(alpha=0.3)
+    return figure
+
+
+def room_figure(room: Room) -> "Figure":
+    """The times beside the clarity: each mean, with a bar of one standard deviation either way."""
+    figure = plots.new_figure(11, 4.6)
+    figure.suptitle(f"Mean and spread of {sum(len(p.t30_s) for p in room.positions)} positions")
+    panels = {
+        "Reverberation time (s)": {"T30": "t30_s", "T20": "t20_s", "EDT": "edt_s"},
+        "Clarity (dB)": {"C80": "c80_db", "C50": "c50_db"},
+    }
+    times, clarity = figure.subplots(1, 2)
+    for axes, (unit, figures) in zip((times, clarity), panels.items(), strict=True):
+        for (label, name), style in zip(figures.items(), ("o-", "s--", "^:"), strict=False):
+            curve = room.centers_hz, room.mean[name], room.spread[name]
+            axes.errorbar(*curve, fmt=style, label=label, markersize=4, capsize=3)
+        axes.set_xlim(room.centers_hz[room.centers_hz > 0].min() / 1.3, room.centers_hz[-1] * 1.3)
+        plots.frequency_axis(axes)
+        axes.set_ylabel(unit)
+        axes.legend(fontsize="small")
+        axes.grid(alpha=0.3)
+    times.set_ylim(0, None)
     return figure

@@ -75,11 +75,11 @@ def test_the_command_prints_what_python_gives(tmp_path):
 
 
 def test_a_file_that_takes_the_plots_name_meanwhile_is_kept(tmp_path, monkeypatch):
-    def decay_while_a_file_appears(*arguments):
+    def decay_while_a_file_appears(*arguments, **options):
         (tmp_path / "a.png").write_text("mine")
-        return rtbank.decay_file(*arguments)
+        return rtbank.decay_files(*arguments, **options)
 
-    monkeypatch.setattr("rtbank.cli.commands.decay.decay_file", decay_while_a_file_appears)
+    monkeypatch.setattr("rtbank.cli.commands.decay.decay_files", decay_while_a_file_appears)
     outcome = run("decay", room(tmp_path / "a.wav", 0.3, seeds=1), "--plot", tmp_path / "a.png")
     assert "already exists" in outcome.error
     assert (tmp_path / "a.png").read_text() == "mine"

@@ -1,0 +1,1 @@
+"""The steps from a recording in a room to its decay curves."""
