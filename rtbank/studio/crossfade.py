@@ -1,5 +1,7 @@
 """Replaces a running processor, without passing through anything that neither would play."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from rtbank.engine.processor import GLIDE_S, Processor
@@ -8,7 +10,8 @@ from rtbank_kernels.native import memory
 from rtbank_kernels.native.handover import Mailbox
 from rtbank_kernels.native.kernel import Kernel
 
-_SPARE_S = 0.5  # the input goes on coming while its history is copied
+_SPARE_S = 0.5  # the input goes on coming while its history is read
+_BLOCK_FRAMES = 16_384
 
 
 class Crossfade(Processor):
@@ -40,12 +43,24 @@ class Crossfade(Processor):
     def stream_kernel(self) -> Kernel:
         return self._kernel
 
-    def replace(self, processor: Processor, settle_s: float) -> None:
-        """Run a new processor over the last `settle_s` of the input, then fade to it."""
-        position = max(int(self._written[0]) - round(settle_s * self.sample_rate), 0)
-        for _ in range(2):  # the second time, over what came during the first
-            frames = np.arange(position, self._written[0])
-            processor.process(np.asarray(self._history).take(frames % len(self._history), axis=0))
-            position += len(frames)
+    def replace(self, processor: Processor, warm_up: Mapping[Processor, float]) -> None:
+        """Run a new processor over the recent input, then fade to it.
+
+        `warm_up` says for how many seconds each runs, in turn. The last is `processor`, and one
+        before it is a part with a longer memory.
+        """
+        lengths = {part: round(time_s * self.sample_rate) for part, time_s in warm_up.items()}
+        position = int(self._written[0]) - sum(lengths.values())
+        for part, frames in lengths.items():
+            position = self._feed(part, position, position + frames)
+        position = self._feed(processor, position, int(self._written[0]))  # what came meanwhile
         with self._control:
             self._stages.post(crossfade.stage(processor.stream_kernel(), position))
+
+    def _feed(self, processor: Processor, start: int, end: int) -> int:
+        start, history = max(start, 0), np.asarray(self._history)
+        while start < end:
+            block = history[start % len(history) :][: min(end - start, _BLOCK_FRAMES)]
+            processor.process(block)
+            start += len(block)
+        return end

@@ -17,7 +17,7 @@ from rtbank.metering.traces import Traces
 from rtbank.sources.source import Source
 from rtbank.studio.crossfade import Crossfade
 from rtbank.studio.settings import EARS, START_VOLUME_DB, StudioSettings
-from rtbank.studio.sound import CEILING_DBFS, SETTLE_S, Sound, made_from, mean_level_dbfs
+from rtbank.studio.sound import CEILING_DBFS, HISTORY_S, Sound, made_from, mean_level_dbfs
 from rtbank_designs.base import Design
 
 METRICS = ("LAeq", "LCeq", "LZeq", "LAFmax", "LCpeak", "LAF10", "LAF50", "LAF90")
@@ -42,7 +42,7 @@ class Patch:
         self.meter.process(np.zeros((0, channels)))
 
         self._sound = Sound(source, design, settings)
-        self._crossfade = Crossfade(self._sound.processor, SETTLE_S)
+        self._crossfade = Crossfade(self._sound.processor, HISTORY_S)
         self._volume = Gain(-math.inf, rate, len(EARS))
         self._limiter = Limiter(CEILING_DBFS, rate, len(EARS))
         self._chain = Chain(self._crossfade, self._volume, self._limiter)
@@ -94,7 +94,7 @@ class Patch:
         self.follow_volume(0)
         if sound is not self._sound:
             self._finish_lowering()  # halfway, a louder sound would get more than its volume
-            self._crossfade.replace(sound.processor, sound.settle_s)
+            self._crossfade.replace(sound.processor, sound.warm_up)
             self._sound = sound
         if not settings.sound:
             self._finish_lowering()

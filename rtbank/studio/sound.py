@@ -30,10 +30,10 @@ HEADROOM_DB = 8.0
 """Over the original's loudest 50 ms. The manual's 10 dB leaves room for a crossfade."""
 AID_HEADROOM_DB = 20.0
 """The same for the aid's own output, which is meant to be louder."""
-SETTLE_S = 4.0
-"""How much of the past a new aid hears first, to learn the talker, the noise and its guard."""
+HISTORY_S = 16.0
+"""The most of the past that a new sound needs: an aid takes that long to learn a talker."""
 
-_BANK_SETTLE_S = 1.0
+_AIDED_WARM_UP_S, _WARM_UP_S = 4.0, 1.0  # for the guard and noise reduction; for filters
 _LIVE_LOOKAHEAD_S = 0.003  # any more, and one's own voice comes back as an echo
 _UNLIMITED_DB = 60.0  # under the loss's own limiter, which would distort what the guard can lower
 _LEVEL_RANGE_DBFS = (-80.0, 60.0)  # a file that is all but silent is not raised any further
@@ -58,7 +58,6 @@ class Sound:
         self.hearing.aid.set_bypass(not settings.with_aid)
         self.hearing.last.set_bypass(not settings.with_loss)
         self.hearing.set_volume_db(-_UNLIMITED_DB)
-        self.settle_s = SETTLE_S if settings.view == "aid" else _BANK_SETTLE_S
         self._gain_db = settings.input_gain_db * (settings.view == "aid" and not source.is_live)
 
         to_ears = np.eye(channels)[[0, min(1, channels - 1)]]
@@ -75,11 +74,20 @@ class Sound:
         twice = np.tile(np.eye(channels), (2, 1)) * 10 ** (self._gain_db / 20)
         both = Stack(Mix(to_ears, rate), Chain(*heard))
         self.processor = Chain(Mix(twice, rate), both, self.guard)
+        self.warm_up = self._warm_up(settings.with_aid)
+        """What to run over the past, and for how long, to sound as if it had been on all along."""
 
     @property
     def loudest_dbfs(self) -> Reals:
         """For the next `Sound`."""
         return self.guard.loudest_dbfs - self._gain_db
+
+    def _warm_up(self, with_aid: bool) -> dict[Processor, float]:
+        aid, warm_up = self.hearing.aid, {}
+        if with_aid and aid.levels == "speech" and not all(t.linear for t in aid.targets):
+            alone: Processor = Chain(Gain(self._gain_db, aid.sample_rate, aid.channels), aid)
+            warm_up[alone] = HISTORY_S - _AIDED_WARM_UP_S
+        return warm_up | {self.processor: _AIDED_WARM_UP_S if with_aid else _WARM_UP_S}
 
     def _guard(self, source: Source, settings: StudioSettings, loudest_dbfs: Reals) -> LevelGuard:
         headroom_db = HEADROOM_DB

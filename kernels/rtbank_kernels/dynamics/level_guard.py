@@ -2,12 +2,13 @@
 
     limit  = the original's loudest window so far · headroom
     peak   = the gain that keeps every window under the limit
-    steady = a gain that follows `peak` slowly, and stands still in pauses
+    steady = glides to the gain that keeps most windows of the last seconds under it
     floor  = the gain that leaves the sound as loud as the original is now
     gain   = min(peak, max(steady, floor))
 
 `peak` alone holds the limit. Without `steady`, a sound that is always too loud would be squashed,
-and its pauses would swell. Without `floor`, `steady` would bury the soft parts.
+and its pauses would swell. Without `floor`, `steady` would bury the soft parts. It ignores
+pauses and brief peaks, and forgets all that is older, so a guard that starts late soon agrees.
 
 The sound waits until each window that holds it has been measured, and the gain has ramped down.
 With less look-ahead than a window, each shorter stretch is held to its share of the limit.
@@ -31,13 +32,14 @@ GIVEN, PLAYED = range(2)
 
 _HOP_S = 0.001
 _RAMP_HOPS = 10
-_ATTACK_DB_PER_S, _HOLD_S, _RELEASE_DB_PER_S = 30.0, 1.0, 2.0
+_ATTACK_DB_PER_S, _RELEASE_DB_PER_S = 60.0, 6.0
+_RECENT_WINDOWS, _BRIEF_WINDOWS = 50, 4
 _PAUSE = 0.001  # of the original's loudest power
 _READING_WINDOWS = 10
 _TINY = 1e-30
 
 _ORIGINAL, _PROCESSED, _PEAK, _FLOOR, _AIM = range(5)
-_STEADY_CUT_DB, _HOLD_LEFT_S, _GAIN_BEFORE, _GAIN = range(4)
+_STEADY_CUT_DB, _LASTING, _GAIN_BEFORE, _GAIN = range(4)
 
 
 class _Arguments(NamedTuple):
@@ -52,6 +54,8 @@ class _Arguments(NamedTuple):
     loudest: Array
     hops: Array
     """For each ear, rows of energies and gains. The newest hop comes first."""
+    recent: Array
+    """For each ear, the processed sound's energy in each window but the pauses."""
     levels: Array
     delayed: Array
     frames: Array
@@ -68,17 +72,31 @@ def _total(row: Array, count: int) -> float:
 
 
 @inline
-def _steady_gain(guard: _Arguments, levels: Array, needed_db: float, is_pause: bool) -> float:
-    cut_db = levels[_STEADY_CUT_DB]
-    if needed_db > cut_db:
-        cut_db = min(cut_db + _ATTACK_DB_PER_S * guard.hop_s, needed_db)
-        levels[_HOLD_LEFT_S] = _HOLD_S
-    elif not is_pause:
-        levels[_HOLD_LEFT_S] -= guard.hop_s
-        if levels[_HOLD_LEFT_S] < 0:
-            cut_db = max(cut_db - _RELEASE_DB_PER_S * guard.hop_s, needed_db)
-    levels[_STEADY_CUT_DB] = max(cut_db, guard.least_cut_db)
-    return factor(-levels[_STEADY_CUT_DB])
+def _age(row: Array) -> None:
+    for index in range(len(row) - 1, 0, -1):
+        row[index] = row[index - 1]
+    row[0] = 0.0
+
+
+@inline
+def _lasting(energies: Array) -> float:
+    """The largest but for a few."""
+    lasting = 0.0
+    for index in range(len(energies)):
+        as_large = 0
+        for other in range(len(energies)):
+            as_large += energies[other] >= energies[index]
+        if as_large > _BRIEF_WINDOWS:
+            lasting = max(lasting, energies[index])
+    return lasting
+
+
+@inline
+def _steady_gain(guard: _Arguments, levels: Array, limit: float) -> float:
+    needed_db = 10 * math.log10(max(levels[_LASTING] / limit, 1.0))
+    step_db = min(needed_db - levels[_STEADY_CUT_DB], _ATTACK_DB_PER_S * guard.hop_s)
+    levels[_STEADY_CUT_DB] += max(step_db, -_RELEASE_DB_PER_S * guard.hop_s)
+    return factor(-max(levels[_STEADY_CUT_DB], guard.least_cut_db))
 
 
 @inline
@@ -93,19 +111,21 @@ def _end_hop(guard: _Arguments, ear: int) -> None:
     share = max(limit * lookahead / window, _total(hops[_ORIGINAL], lookahead))
     hops[_PEAK, 0] = math.sqrt(share / _total(hops[_PROCESSED], lookahead))
     hops[_FLOOR, 0] = math.sqrt(original / processed)
-    is_pause = original < _PAUSE * limit / guard.headroom
-    steady = _steady_gain(guard, levels, 10 * math.log10(processed / limit), is_pause)
+    count = guard.frames[0] // guard.hop + 1
+    if count % window == 0 and original > _PAUSE * limit / guard.headroom:
+        _age(guard.recent[ear])
+        guard.recent[ear, 0] = processed
+        levels[_LASTING] = _lasting(guard.recent[ear])
+    steady = _steady_gain(guard, levels, limit)
     centred = max(lookahead + ramp // 2 - window // 2, 0)  # on the hop that this gain is for
     aim = min(max(steady, hops[_FLOOR, centred]), 1.0)
-    for index in range(min(window + ramp, guard.frames[0] // guard.hop + 1)):
+    for index in range(min(window + ramp, count)):
         aim = min(aim, hops[_PEAK, index])
     hops[_AIM, 0] = aim
     levels[_GAIN_BEFORE], levels[_GAIN] = levels[_GAIN], _total(hops[_AIM], ramp) / ramp
 
     for row in range(len(hops)):
-        for index in range(hops.shape[1] - 1, 0, -1):
-            hops[row, index] = hops[row, index - 1]
-        hops[row, 0] = 0.0
+        _age(hops[row])
 
 
 def _guard(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int) -> int:
@@ -160,6 +180,7 @@ def build(
         least_cut_db=float(least_cut_db),
         loudest=loudest,
         hops=memory.state((EARS, 5, window + ramp)),
+        recent=memory.state((EARS, _RECENT_WINDOWS)),
         levels=memory.state((EARS, 4)),
         delayed=memory.state(((lookahead + ramp) * hop, EARS)),
         frames=memory.state(1, np.int64),
