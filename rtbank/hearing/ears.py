@@ -28,6 +28,7 @@ Ears = Literal["left", "right", "both"]
 SAMPLE_RATES = (8_000, 192_000)
 NO_GAIN = GainTable({65: {1000: 0}})
 
+_LOUDEST_DB_SPL = 150
 _SPEECH_RANGE_DB_SPL = (50, 80)
 
 
@@ -115,12 +116,13 @@ class EarProcessor(Processor):
         )
         ceiling = limiter.storable(self.ceiling_dbfs)
         last = limiter.build(ceiling, rate, self._limited_samples, len(self.ears))
+        self._largest_input = memory.constant([_largest_input(self.full_scale_db_spl)])
         self._controls = Controls([VOLUME.default, BYPASS.default], round(GLIDE_S * rate))
         shaped = self._dynamic_eq.kernel
         for effect in self._effects:
             shaped = effect.muting(shaped)
         self._kernel, self._snapshot = ears.build(
-            shaped, last, channels, self._controls, self._state.readings
+            shaped, last, channels, self._controls, self._state.readings, self._largest_input
         )
 
     @abstractmethod
@@ -222,6 +224,7 @@ class EarProcessor(Processor):
     def _assume_full_scale(self, full_scale_db_spl: float) -> None:
         with self._control:
             self._full_scale_db_spl = Assumed(FULL_SCALE.checked(full_scale_db_spl))
+            self._largest_input[0] = _largest_input(self._full_scale_db_spl)
             self._refit(self._fitted)
 
     def _readings(self, kind: int) -> Reals:
@@ -241,6 +244,11 @@ def of_ear(pair: Audiogram | GainTable, ear: str) -> Thresholds | GainTable | No
             'Make it with ears="both", "left" or "right"'
         )
     return pair.right if ear == "right" else pair.left
+
+
+def _largest_input(full_scale_db_spl: float) -> float:
+    """After a larger sample the bank would ring for seconds, too low for any band to hear it."""
+    return max(1.0, float(np.sqrt(2) * 10 ** ((_LOUDEST_DB_SPL - full_scale_db_spl) / 20)))
 
 
 def _checked(audiogram: Audiogram | None) -> Audiogram | None:

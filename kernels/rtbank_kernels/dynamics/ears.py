@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.controls import Controls, factor, take
 from rtbank_kernels.native.handover import Snapshot, advance_fade, fade_share, fading, publish
-from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, call, pointer_to
+from rtbank_kernels.native.kernel import MAX_FRAMES, Kernel, Pointer, Samples, call, pointer_to
 from rtbank_kernels.native.memory import Array
 
 CONTROLS = "volume_db", "bypass"
@@ -23,11 +23,16 @@ class _Arguments(NamedTuple):
     factors: Array
     readings: Array
     snapshot: Snapshot
+    largest_input: Array
+    clipped: Array
 
 
 def _run_ears(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int) -> int:
-    dynamic_eq, limiter, input_channels, ears, controls, factors, readings, snapshot = at[0]
-    call(dynamic_eq, source, sink, frames)
+    dynamic_eq, limiter, input_channels, ears, controls, factors, readings, snapshot = at[0][:8]
+    largest, clipped = at[0].largest_input[0], pointer_to(at[0].clipped, 0)
+    for index in range(frames * input_channels):
+        clipped[index] = min(max(source[index], -largest), largest)
+    call(dynamic_eq, clipped, sink, frames)
     publish(snapshot, readings)
     if take(controls):
         volume, bypass = factor(controls.values[_VOLUME_DB]), controls.values[_BYPASS] != 0
@@ -54,8 +59,23 @@ def build(
     channels: tuple[int, int],
     controls: Controls,
     readings: Array,
+    largest_input: Array,
 ) -> tuple[Kernel, Snapshot]:
-    """The kernel for these inputs and ears, and where it publishes the rule's `readings`."""
+    """The kernel for these inputs and ears, and where it publishes the rule's `readings`.
+
+    The bands get the input clipped at the one value of `largest_input`.
+    """
+    clipped = memory.scratch(MAX_FRAMES * channels[0])
     snapshot, factors = Snapshot(readings), memory.scratch(4)
-    arguments = _Arguments(dynamic_eq, limiter, *channels, controls, factors, readings, snapshot)
+    arguments = _Arguments(
+        dynamic_eq,
+        limiter,
+        *channels,
+        controls,
+        factors,
+        readings,
+        snapshot,
+        largest_input,
+        clipped,
+    )
     return Kernel(_run_ears, arguments), snapshot
