@@ -144,6 +144,8 @@ def shown(parameter: Parameter) -> str:
         return "; ".join(value.describe()[:2])
     if isinstance(value, np.ndarray):
         return " ".join(f"{number:.3g}" for number in value.flat[:40])
+    if isinstance(value, tuple):  # as it is typed
+        value = [list(item) if isinstance(item, tuple) else item for item in value[:40]]
     return "not set" if value is None else f"{value!s:.80}"
 
 
