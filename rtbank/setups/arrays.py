@@ -36,9 +36,9 @@ def encoded(value: Any, label: str, folder: Folder, sizes: Sizes, bare: bool = T
         return {"_" * (k == "array") + k: encoded(v, k, folder, sizes) for k, v in members.items()}
     if isinstance(value, tuple):
         return [encoded(member, label, folder, sizes, bare=False) for member in value]
-    if np.ndim(value) == 0:
+    if np.ndim(value) == 0 and np.asarray(value).dtype.name in _PLAIN_DTYPES:
         return np.asarray(value).item()
-    table = _table(value, label, folder, sizes)
+    table = _table(np.asarray(value), label, folder, sizes)
     is_list = list(table) == ["array"] and isinstance(table["array"], list)
     return table["array"] if bare and is_list else table
 

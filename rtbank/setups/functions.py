@@ -14,9 +14,10 @@ import numpy as np
 
 from rtbank.engine.parameters import unknown
 from rtbank.setups.folder import Folder
-from rtbank.setups.sources import code_objects, outer_values, standalone, unwrapped
+from rtbank.setups.sources import code_objects, members, outer_values, standalone, unwrapped
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError, EffectError
+from rtbank_kernels.effects.cache import GENERATORS
 
 running: ContextVar[Path | None] = ContextVar("running", default=None)
 """The file that is being run for its functions."""
@@ -108,8 +109,10 @@ def _works_on_import(scope: dict[str, Any], path: Path) -> bool:
 
 def _difference(name: str, old: Any, new: Any, seen: set[Any]) -> str | None:
     """The name of the first thing in which the two differ, if any."""
-    if old is new:
-        return None
+    if old is new or (isinstance(old, GENERATORS) and type(old) is type(new)):
+        return None  # the effect's `seed` is saved, and stands for a generator's state
+    if (fields := members(old)) is not None:
+        old, new = list(fields.items()), list((members(new) or {}).items())
     if (before := unwrapped(old)) and (after := unwrapped(new)):
         if before in seen:
             return None

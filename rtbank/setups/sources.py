@@ -1,19 +1,21 @@
 """What a function uses, and a source file for one that has no file fit to import."""
 
 import ast
+import dataclasses
 import dis
 import inspect
 import io
 import sys
 import textwrap
-from collections.abc import Iterator
-from types import CodeType, FunctionType, ModuleType
+from collections.abc import Iterator, Mapping
+from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from rtbank.setups.folder import Folder
 from rtbank_designs.support.errors import ArgumentError
+from rtbank_kernels.effects.cache import GENERATORS
 
 
 def unwrapped(value: Any) -> FunctionType | None:
@@ -39,6 +41,17 @@ def outer_values(function: FunctionType) -> dict[str, Any]:
     return {name: function.__globals__[name] for name in names if name in function.__globals__}
 
 
+def members(value: Any) -> dict[Any, Any] | None:
+    """What a mapping, a named tuple, a namespace or a dataclass holds. None for anything else."""
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, tuple) and hasattr(value, "_asdict"):
+        return dict(value._asdict())
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    return dict(vars(value)) if isinstance(value, SimpleNamespace) else None
+
+
 def standalone(function: FunctionType, folder: Folder) -> str:
     """The source of a file that has the function, and the present values of all that it uses."""
     imports, values, definitions = {"import numpy as _np"}, dict[str, str](), dict[str, str]()
@@ -52,8 +65,18 @@ def standalone(function: FunctionType, folder: Folder) -> str:
             return f"_np.load(_pathlib.Path(__file__).with_name({beside!r}))" + "[()]" * (
                 not value.ndim
             )
-        if type(value) is tuple:
-            return "(" + "".join(f"{literal(name, member)}, " for member in value) + ")"
+        if isinstance(value, GENERATORS):  # the effect's `seed` stands for its state
+            maker = "default_rng" if isinstance(value, np.random.Generator) else "RandomState"
+            return f"_np.random.{maker}(0)"
+        if type(value) in (tuple, list):
+            items = "".join(f"{literal(name, member)}, " for member in value)
+            return f"({items})" if type(value) is tuple else f"[{items}]"
+        if (fields := members(value)) is not None:
+            pairs = ", ".join(f"{literal(name, k)}: {literal(name, v)}" for k, v in fields.items())
+            if isinstance(value, Mapping):
+                return f"{{{pairs}}}"
+            imports.add("import collections as _collections")
+            return f"_collections.namedtuple('Values', {list(fields)})(**{{{pairs}}})"
         if type(value) in (float, complex) and not np.isfinite(value):
             return f"{type(value).__name__}({str(value)!r})"
         if type(value) in (bool, int, float, complex, str, type(None)):

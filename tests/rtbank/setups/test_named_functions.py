@@ -15,19 +15,23 @@ from tests.support.commands import run
 from tests.support.setups import result
 
 MODULE = """
+import types
 import numba
 import numpy as np
 from numpy import tanh
 
 TABLE = np.arange(3.0)
 SCALE = 2.0
+NET = {"weights": np.ones(2000), "sizes": [1, 2]}
+LIMITS = types.SimpleNamespace(top=1.0)
+RNG = np.random.default_rng()
 
 @numba.njit
 def helper(x, offset=1.0):
     return tanh(x) * SCALE + offset
 
 def shape(x):
-    return helper(x) * TABLE[2]
+    return helper(x) * TABLE[2] * NET["weights"][999] * LIMITS.top + 0 * RNG.random()
 
 def closure():
     def inner(x):
@@ -122,6 +126,8 @@ def test_a_function_is_named_relative_to_the_set_up(tmp_path):
         ("shape = closure()", "inner is defined inside a function"),
         ("SCALE = 3.0", "SCALE is not what importing"),
         ("TABLE[2] = 5", "TABLE is not what importing"),
+        ("NET['weights'][999] = 2", "NET is not what importing"),
+        ("LIMITS.top = 2.0", "LIMITS is not what importing"),
         ("tanh = np.sin", "tanh is not what importing"),
         ("open(__file__, 'a').write('def shape(x): return 0')", "shape is not what importing"),
     ],
