@@ -103,6 +103,23 @@ def _parametric():
     return changed(rtbank.ParametricEqualizer(filters, -5, channels=2), filter_1_q=3)
 
 
+def _beam():
+    return rtbank.BandEffect(
+        functions().noisy_beam,
+        "gammatone",
+        state={"frames": 0, "share": np.float32(0.3)},
+        params={"rng": np.random.default_rng(7)},
+        channels=2,
+        output_channels=1,
+        delay_samples=24,
+    )
+
+
+def _aid_with_effect():
+    effect = rtbank.GainEffect(functions().duck, params={"top_db": 50.0}, channels=2)
+    return HearingAid(Audiogram.standard("N3"), ears="both", effect=changed(effect, "duck"))
+
+
 def _rounded():
     return rtbank.Bank(rtbank.load("masking-octave").quantize(20))
 
@@ -119,6 +136,8 @@ KINDS = {
     "loss-in-chain": _calibrated_chain,
     "canceller": lambda: rtbank.FeedbackCanceller(HearingAid(Audiogram.standard("N2")), 480, 8),
     "graph": _graph,
+    "beam": _beam,
+    "aid-with-effect": _aid_with_effect,
     "band-effect": _band_effect,
     "gain-effect": lambda: rtbank.GainEffect(
         functions().duck, params={"top_db": 50.0}, full_scale_db_spl=100, check_bounds=False

@@ -103,6 +103,13 @@ def test_samples_last_as_long_at_another_rate(again):
     assert loaded["delay"].samples == 441
 
 
+def test_the_delay_of_a_function_is_the_same_samples_at_another_rate():
+    with pytest.warns(UserWarning, match="chosen for 48000 Hz"):
+        loaded = load_setup(FIXTURES / "beam.toml", 44_100, trust=True)
+    assert loaded.parameters["delay_samples"].value == 24
+    assert loaded.first_state.share == np.float32(0.3)
+
+
 @pytest.mark.parametrize("groups", [None, [range(8), range(8, 12), range(12, 90), range(90, 97)]])
 def test_band_gains_stay_at_their_frequencies_at_another_rate(again, groups):
     bank = changed(rtbank.Bank("uniform-250hz"), groups=groups)
