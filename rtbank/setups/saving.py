@@ -72,7 +72,9 @@ def _table(processor: Processor, channels: int | None, folder: Folder) -> Table:
 def _value(processor: Processor, name: str) -> Any:
     if isinstance(processor, Effect):
         own = {"function": processor.function, "params": processor.params or None}
-        return {**own, "state": processor.first_state, **processor.arguments}[name]
+        # `first_state` gives plain numbers, which have lost their dtype.
+        state = None if processor.first_state is None else processor._function._first_state
+        return {**own, "state": state, **processor.arguments}[name]
     return processor._value(name)
 
 

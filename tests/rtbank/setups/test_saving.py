@@ -107,7 +107,7 @@ def test_the_delay_of_a_function_is_the_same_samples_at_another_rate():
     with pytest.warns(UserWarning, match="chosen for 48000 Hz"):
         loaded = load_setup(FIXTURES / "beam.toml", 44_100, trust=True)
     assert loaded.parameters["delay_samples"].value == 24
-    assert loaded.first_state.share == np.float32(0.3)
+    assert loaded._function.arguments.state.share.dtype == np.float32
 
 
 @pytest.mark.parametrize("groups", [None, [range(8), range(8, 12), range(12, 90), range(90, 97)]])
