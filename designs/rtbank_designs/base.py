@@ -6,13 +6,16 @@ The workbench is imported where it is used, so that loading a design does not wa
 import os
 from typing import TYPE_CHECKING, Literal, Self
 
+from numpy.typing import ArrayLike
+
 from rtbank_designs import storage
 from rtbank_designs.contract import BankContract, Bits, Contract, SubbandContract
 from rtbank_designs.support import checks
-from rtbank_designs.support.arrays import Complexes
+from rtbank_designs.support.arrays import Complexes, Reals
 
 if TYPE_CHECKING:
     from rtbank_designs.workbench.report import Report
+    from rtbank_designs.workbench.simulation import FixedReport
 
 
 class Design(Contract):
@@ -71,6 +74,26 @@ class Design(Contract):
 
         return shortest_bits(self, stopband_db, ripple_db, error_db, snr_db)
 
+    def simulate_fixed(self, x: ArrayLike, bits: int = 32) -> Reals:
+        """The bands that exported integer C gives from rest, bit for bit, as (frames, bands).
+
+        Parameters
+        ----------
+        x
+            One channel in units of full scale. It is rounded to Q31, and clipped at full scale.
+        bits
+            The word length of signals and coefficients, sign included, up to 32.
+        """
+        from rtbank_designs.workbench.simulation import simulate
+
+        return simulate(self, x, bits)
+
+    def fixed_report(self, bits: int = 32) -> "FixedReport":
+        """Measure the round-off noise and level errors of `simulate_fixed`, on pink noise."""
+        from rtbank_designs.workbench.simulation import measure
+
+        return measure(self, bits)
+
     def export(
         self,
         path: str | os.PathLike[str],
@@ -80,17 +103,19 @@ class Design(Contract):
         dtype: Literal["float64", "float32"] = "float64",
         name: str | None = None,
     ) -> list[int]:
-        """Write the coefficients for another program; return the bands left out.
+        """Write coefficients or integer C for another program; return the bands left out.
 
         Parameters
         ----------
         path
             A name that ends in .h for C, .npz for NumPy, or .json for a design file.
+            One that ends in .c gets integer C99 that runs the bank, with a header beside it.
         form
             The family's own coefficients, or each band as second-order sections or as (b, a).
             A band is left out if that form of it is not numerically sound.
         bits
             Write the multipliers of the structure as fixed-point integers, as `quantize` rounds.
+            For .c, the word length of signals too; 32 by default.
         dtype
             The precision of floating-point values.
         name

@@ -15,6 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rtbank_designs.fields import conform, layouts
+from rtbank_designs.fixed.arithmetic import Arithmetic
+from rtbank_designs.fixed.bank import FixedBank
 from rtbank_designs.groups import Groups, check_groups
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Complexes, Integers, Reals, Weights
@@ -166,6 +168,13 @@ class Contract(ABC):
     def derived_constants(self) -> dict[str, ArrayLike]:
         """What a port of the structure needs beside the stored fields. They are never rounded."""
         return {}
+
+    def fixed_bank(self, arithmetic: Arithmetic) -> FixedBank:
+        """This design, which must be stable, in integer arithmetic."""
+        raise DesignError(
+            f"a {self.family} design cannot be run in integers; resonator and sections designs "
+            "can. For its coefficients as integers, export a .h file"
+        )
 
     def multiplier_groups(self) -> dict[str, dict[str, NDArray[np.bool_]]]:
         """The multipliers that share a word length, as masks of stored fields: each field alone."""

@@ -5,8 +5,8 @@ import itertools
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -94,6 +94,29 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             draft.publish(over_any_file=True)
     finally:
         draft.discard()
+
+
+@contextmanager
+def replacing_together(paths: Sequence[str | os.PathLike[str]]) -> Iterator[list[Path]]:
+    """`replacing` for files that belong together. If one fails, all are left as they were."""
+    drafts, earlier = [Draft(path) for path in paths], [Draft(path) for path in paths]
+    try:
+        with reporting(" and ".join(map(str, paths))), ExitStack() as undoing:
+            yield [draft.temporary for draft in drafts]
+            for draft in drafts:
+                draft.sync()
+            for draft, copy in zip(drafts, earlier, strict=True):
+                final = Path(os.path.realpath(draft.path))
+                if final.exists():
+                    shutil.copy2(final, copy.temporary)
+                    undoing.callback(copy.publish, over_any_file=True)
+                else:
+                    undoing.callback(final.unlink, missing_ok=True)
+                draft.publish(over_any_file=True)
+            undoing.pop_all()
+    finally:
+        for draft in drafts + earlier:
+            draft.discard()
 
 
 @contextmanager

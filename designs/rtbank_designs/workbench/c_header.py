@@ -27,12 +27,10 @@ def prefix(name: str | None, fallback: str) -> str:
 
 def text(prefix: str, arrays: Mapping[str, NDArray[Any]], description: Mapping[str, Any]) -> str:
     """The header. Scalars become macros, and arrays constants with a macro for their length."""
-    # A loaded design's spec is anyone's text: it must not end the comment or form a trigraph.
-    spec = re.sub(r"[*?/]", lambda found: f"\\u{ord(found[0]):04x}", json.dumps(description))
     guard = f"{prefix.upper()}_RTBANK_H"
     lines = [
         "/* Filter-bank coefficients exported by rtbank.",
-        *(f" * {line}" for line in textwrap.wrap(spec, _LINE_WIDTH - 3)),
+        *comment_lines(description),
         " * A complex array has a last axis of {real, imaginary}.",
         " * Where NAME_FRACTION_BITS is defined, name holds value * 2^NAME_FRACTION_BITS. */",
         f"#ifndef {guard}\n#define {guard}\n\n#include <stdint.h>\n",
@@ -40,6 +38,22 @@ def text(prefix: str, arrays: Mapping[str, NDArray[Any]], description: Mapping[s
     for name, array in sorted(arrays.items(), key=lambda item: item[1].ndim > 0):
         lines.append(_definition(f"{prefix}_{name}", as_reals(array)))
     return "\n".join([*lines, "\n#endif\n"])
+
+
+def comment_lines(description: object) -> list[str]:
+    """Anyone's text as JSON, for the inside of a comment. It cannot end that or form a trigraph."""
+    safe = re.sub(r"[*?/]", lambda found: f"\\u{ord(found[0]):04x}", json.dumps(description))
+    return [f" * {line}" for line in textwrap.wrap(safe, _LINE_WIDTH - 3)]
+
+
+def initializer(array: NDArray[Any]) -> str:
+    """An array in braces, with a line for each row."""
+    rows = [_braced(row) + "," for row in array]
+    body = "\n".join(
+        textwrap.fill(row, _LINE_WIDTH, initial_indent="    ", subsequent_indent="    ")
+        for row in (rows if array.ndim > 1 else [" ".join(rows)])
+    )
+    return f"{{\n{body}\n}}"
 
 
 def _definition(name: str, array: NDArray[Any]) -> str:
@@ -54,12 +68,7 @@ def _definition(name: str, array: NDArray[Any]) -> str:
     kinds = {"float64": "double", "float32": "float", "bool": "uint8_t"}
     kind = kinds.get(array.dtype.name, f"{array.dtype.name}_t")
     shape = "".join(f"[{axis}]" for axis in array.shape)
-    rows = [_braced(row) + "," for row in array]
-    body = "\n".join(
-        textwrap.fill(row, _LINE_WIDTH, initial_indent="    ", subsequent_indent="    ")
-        for row in (rows if array.ndim > 1 else [" ".join(rows)])
-    )
-    return f"{length}\nstatic const {kind} {name}{shape} = {{\n{body}\n}};"
+    return f"{length}\nstatic const {kind} {name}{shape} = {initializer(array)};"
 
 
 def _braced(value: Any) -> str:

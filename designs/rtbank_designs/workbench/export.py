@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import os
+from collections.abc import Mapping
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
@@ -14,10 +15,11 @@ from numpy.typing import NDArray
 from rtbank_designs import storage
 from rtbank_designs.contract import Bits, Contract
 from rtbank_designs.fields import layouts
+from rtbank_designs.fixed.arithmetic import MAX_BITS, Arithmetic
 from rtbank_designs.support import checks, shortfalls
-from rtbank_designs.support.atomic import replacing
+from rtbank_designs.support.atomic import replacing, replacing_together
 from rtbank_designs.support.errors import ArgumentError, DesignError
-from rtbank_designs.workbench import c_header, measure, quantization, sections
+from rtbank_designs.workbench import c_files, c_header, measure, quantization, sections, simulation
 from rtbank_designs.workbench.quantization import quantize
 
 Form = Literal["structure", "sos", "ba"]
@@ -53,6 +55,11 @@ def export(
         storage.save(design if bits is None else quantize(design, bits), path)
         return []
     prefix = c_header.prefix(name, Path(path).stem)
+    if suffix == ".c":
+        if (form, dtype) != ("structure", "float64"):
+            raise ArgumentError("form and dtype do not go with integer C. Use .h or .npz")
+        _write_integer_c(design, written_files(path), bits, prefix)
+        return []
     arrays, description, left_out = contents(design, form, bits, dtype)
     with replacing(path) as temporary, temporary.open("wb") as file:
         if suffix == ".h":
@@ -66,9 +73,30 @@ def export(
 def check_suffix(path: str | os.PathLike[str]) -> str:
     """The ending of `path`, which chooses the format."""
     suffix = Path(path).suffix.lower()
-    if suffix not in (".h", ".npz", ".json"):
-        raise ArgumentError(f"cannot export to {path}: the name must end in .h, .npz or .json")
+    if suffix not in (".h", ".c", ".npz", ".json"):
+        raise ArgumentError(f"cannot export to {path}: the name must end in .h, .c, .npz or .json")
     return suffix
+
+
+def written_files(path: str | os.PathLike[str]) -> list[Path]:
+    """The files that an export to `path` writes: C code comes with a header."""
+    file = Path(path)
+    return [file, file.with_suffix(".h")] if file.suffix.lower() == ".c" else [file]
+
+
+def _write_integer_c(design: Contract, paths: list[Path], bits: Bits | None, prefix: str) -> None:
+    if isinstance(bits, Mapping):
+        raise ArgumentError("integer C has one word length throughout. Give a number, such as 32")
+    bank = simulation.fixed_bank(design, Arithmetic(MAX_BITS if bits is None else bits))
+    figures = simulation.measure(design, bank.arithmetic.bits)
+    if not figures.stable:
+        raise DesignError(figures.shortfall)
+    texts = c_files.texts(design, bank, prefix, paths[1].name)
+    with replacing_together(paths) as temporaries:
+        for temporary, text in zip(temporaries, texts, strict=True):
+            temporary.write_bytes(text.encode("ascii"))
+    if figures.shortfall:
+        shortfalls.report(figures.shortfall, stacklevel=4)  # the caller of Design.export
 
 
 def contents(design: Contract, form: Form, bits: Bits | None, dtype: str) -> Contents:

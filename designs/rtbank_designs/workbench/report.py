@@ -17,7 +17,7 @@ class Report(Figures):
 
     def as_dict(self) -> dict[str, Any]:
         """All figures in the types of JSON, with None for NaN."""
-        plain: dict[str, Any] = _plain(dataclasses.asdict(self))
+        plain: dict[str, Any] = as_json(dataclasses.asdict(self))
         return plain
 
     def __repr__(self) -> str:
@@ -88,11 +88,12 @@ def _difference(first: float | None, second: float | None) -> float | None:
     return None if first is None or second is None else first - second
 
 
-def _plain(value: Any) -> Any:
+def as_json(value: Any) -> Any:
+    """`value` in the types of JSON, with None for a number that is not finite."""
     if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
+        return as_json(value.tolist())
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [as_json(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -22,9 +22,9 @@ def describe(report: Figures) -> str:
     if report.rounding:
         before = _summary(report.rounding.unrounded)
         rows = [("", "Rounded", "Unrounded"), *((k, v, before.get(k, "")) for k, v in rows)]
-    parts = [title, _columns([*_BAND_HEADINGS, *_bands(report)], ">"), _columns(rows, "<")]
+    parts = [title, columns([*_BAND_HEADINGS, *_bands(report)], ">"), columns(rows, "<")]
     if report.rounding:
-        parts.append(_columns(_losses(report.rounding), "<"))
+        parts.append(columns(_losses(report.rounding), "<"))
     return "\n\n".join(parts)
 
 
@@ -84,7 +84,8 @@ def _number(value: float, style: str) -> str:
     return "-" if math.isnan(value) else f"{value:{style}}"
 
 
-def _columns(rows: Sequence[Sequence[str]], align: str) -> str:
+def columns(rows: Sequence[Sequence[str]], align: str) -> str:
+    """Rows of text, lined up to the left (<) or right (>)."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join(

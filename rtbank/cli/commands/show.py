@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from rtbank import plots
 from rtbank.cli import declared, design_options, terminal, typed
 from rtbank.cli.options import Force, Plot
+from rtbank_designs.workbench import simulation
 
 
 @declared.options()
@@ -22,12 +23,17 @@ def command(
 ) -> None:
     """Measure a bank: its bands, stopband, ripple, delay, reconstruction and cost.
 
-    With --bits, the figures of the rounded bank stand beside the exact ones.
+    With --bits, the figures of the rounded bank stand beside the exact ones. A bank that can be
+    exported as integer C is also simulated in words of that length.
     """
     if plot is not None:
         plots.check_path(plot, force=force, inputs=[bank])
     design = design_options.open_design(bank, sample_rate)
     lengths = design_options.chosen_bits(design, rounding)
+    fixed = None
+    if simulation.applies(lengths, design):
+        with design_options.showing_progress("Simulating"):
+            fixed = design.fixed_report(lengths)
     if lengths is not None:
         design = design.quantize(lengths)
     with design_options.showing_progress("Measuring"):
@@ -38,6 +44,11 @@ def command(
         with design_options.showing_progress("Drawing"):
             figure = design_figure(design, title=bank)
             plots.save(figure, plot, force=force)
-    print(json.dumps(report.as_dict()) if output_format == "json" else report)
+    if output_format == "json":
+        print(json.dumps(report.as_dict() | ({"fixed": fixed.as_dict()} if fixed else {})))
+    else:
+        print(report if fixed is None else f"{report}\n\n{fixed}")
     if not report.stable:
         terminal.warn("the rounded design is unstable and cannot be run. Try --bits auto")
+    if fixed and fixed.shortfall:
+        terminal.warn(fixed.shortfall)

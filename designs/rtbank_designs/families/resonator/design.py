@@ -7,9 +7,11 @@ from typing import Self
 import numpy as np
 
 from rtbank_designs.families.resonator import skirts, tiers
+from rtbank_designs.families.resonator.fixed import FixedResonators
 from rtbank_designs.families.shared import loop
 from rtbank_designs.families.shared.loop_bank import LoopBank
 from rtbank_designs.fields import stored
+from rtbank_designs.fixed.arithmetic import Arithmetic
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Complexes, Integers, Reals
 from rtbank_designs.support.errors import DesignError
@@ -140,11 +142,22 @@ class ResonatorDesign(LoopBank):
                 window = skirts.steep_merge(window, rows)
         resonators = np.arange(low, high + width)
         if self.error_share == SYMMETRIC or (first != last and not self.sums_flat):
-            window[
-                1 - (width - 1) // 2 % 2 :: 2
-            ] *= -1  # neighbours cross in antiphase (section 4.2)
+            window *= self._alternating_signs(len(window))
         weights: Complexes = self._resonator_weights[:, resonators] @ window
         return weights
+
+    @property
+    def signed_windows(self) -> Reals:
+        """`windows` with their signs."""
+        signs = self._alternating_signs(self.windows.shape[1])
+        return self.windows * signs if self.error_share == SYMMETRIC else self.windows
+
+    def _alternating_signs(self, count: int) -> Reals:
+        """Neighbours cross in antiphase (section 4.2). A window's middle is positive."""
+        return np.where((np.arange(count) - (self.windows.shape[1] - 1) // 2) % 2, -1.0, 1.0)
+
+    def fixed_bank(self, arithmetic: Arithmetic) -> FixedResonators:
+        return FixedResonators(self, arithmetic)
 
     def decimated(self, bands: range, factor: int) -> Self | None:
         is_reactance = self.is_lossless and self.error_share == SYMMETRIC

@@ -10,8 +10,10 @@ import numpy as np
 
 from rtbank_designs.base import BankDesign
 from rtbank_designs.families.sections import cascades, merging
+from rtbank_designs.families.sections.fixed import FixedSections
 from rtbank_designs.families.sections.tiers import at_lower_rate
 from rtbank_designs.fields import stored
+from rtbank_designs.fixed.arithmetic import Arithmetic
 from rtbank_designs.support import checks
 from rtbank_designs.support.arrays import Complexes, Reals
 from rtbank_designs.support.errors import DesignError
@@ -123,6 +125,9 @@ class SectionsDesign(BankDesign):
     @property
     def has_fitted_merges(self) -> bool:
         return self.flat_merges
+
+    def fixed_bank(self, arithmetic: Arithmetic) -> FixedSections:
+        return FixedSections(self.sos, arithmetic)
 
     def decimated(self, bands: range, factor: int) -> Self | None:
         centers_hz, nyquist_hz = self.centers_hz[bands] * factor, self.sample_rate / 2

@@ -131,7 +131,7 @@ def test_long_work_reports_its_progress(work):
         ("show critical-16 --stopband-db 5", "goes with --bits auto"),
         ("show lattice-2-3 --bits auto --snr-db 70", "--snr-db is 70"),
         ("show critical-16 --plot a.bmp", "must end in .png"),
-        ("export critical-16 -o a.c", "must end in .h"),
+        ("export critical-16 -o a.c", "cannot be run in integers"),
     ],
 )
 def test_a_mistake_gets_one_message_and_writes_nothing(words, message, tmp_path):

@@ -1,0 +1,1 @@
+"""Banks in integer arithmetic: what every family's integer form shares."""
