@@ -4,9 +4,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 
 # Tests run a process on each core, and benchmarks compare single threads.
-test bench check-windows check-arm check-oldest: export OPENBLAS_NUM_THREADS = 1
+test bench check-export check-windows check-arm check-oldest: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test bench presets pictures fuzz install-check check-windows check-arm check-oldest
+.PHONY: demo test bench presets pictures fuzz install-check check-export check-windows check-arm check-oldest
 
 demo: $(VENV)/.has-rtbank
 	$(BIN)/rtbank demo
@@ -37,6 +37,10 @@ fuzz: $(VENV)/.has-fuzz
 FORMS ?= wheel sdist git
 install-check: $(VENV)/.has-test
 	$(BIN)/python .ci/install_check.py $(FORMS)
+
+# Every kind of export: from C, on old and ARM CPUs under QEMU, and in PipeWire.
+check-export: $(VENV)/.has-test
+	$(BIN)/pytest -n auto --maxprocesses 4 -p no:benchmark tests/rtbank/export/check_export.py $(ARGS)
 
 # Other platforms, from Debian. Each sets itself up outside the tree; ARGS replaces its choice of tests.
 check-windows check-arm check-oldest: check-%: $(VENV)/.has-test

@@ -32,7 +32,7 @@ COMMANDS: dict[str, str] = {
     "presets": "List the built-in banks.",
     "design": "Design a bank and save it.",
     "show": "Measure and plot a bank.",
-    "export": "Write a bank's coefficients for C or NumPy.",
+    "export": "Write a C library or a plug-in, or a bank's coefficients.",
 }
 
 

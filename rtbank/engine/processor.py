@@ -7,7 +7,7 @@ import os
 import pickle
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import ModuleType
 from typing import Any, Self, TypeVar
 
@@ -175,6 +175,22 @@ class Processor(Part["Processor"], ABC):
         """Write the settings as a set-up file, for `rtbank.load_setup` and `rtbank run`."""
         # The file format knows every kind of processor, so it lies above them all.
         importlib.import_module("rtbank.setups.saving").save_setup(self, path)
+
+    def export(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        target: str = "portable",
+        name: str | None = None,
+        ranges: Mapping[str, Sequence[float]] | None = None,
+    ) -> Any:
+        """Write a C library (.so or .a, with a header) or an LV2 bundle (.lv2), and describe it.
+
+        `target` is "portable", "native" (this CPU) or "aarch64-linux". `name` replaces the file's
+        in identifiers. `ranges` narrows controls, as in `{"gain_db": (-24, 12)}`.
+        """
+        exporting = importlib.import_module("rtbank.export.exporting")
+        return exporting.export(self, path, target, name, ranges)
 
     def entry(self) -> Entry:
         """`stream_kernel`, ready for blocks of any length and content."""

@@ -49,6 +49,10 @@ class Folder:
         self.outputs[name] = content
         return name
 
+    def hold(self, function: Any) -> str | None:
+        """What a set-up calls `function`, if this kind of folder keeps functions in memory."""
+        return None
+
     def write(self, text: str) -> None:
         """Write the added files, and last the set-up. A failure leaves all as it was."""
         paths = {self.setup.with_name(name): content for name, content in self.outputs.items()}

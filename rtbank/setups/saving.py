@@ -96,7 +96,7 @@ def _is_default(parameter: Parameter, value: Any, processor: Any) -> bool:
 
 def _encoded(parameter: Parameter, value: Any, processor: Any, folder: Folder) -> Any:
     if parameter.name == "function":
-        return functions.reference(value, folder)
+        return folder.hold(value) or functions.reference(value, folder)
     if parameter.name in ("state", "params"):
         return arrays.encoded(value, parameter.name, folder, {"bands": processor.band_count})
     return values.encoded(parameter, value, folder)

@@ -1,20 +1,17 @@
 """`rtbank run`: a set-up on a file or a device."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Option
 
-from rtbank.cli import declared, playback, run_device, terminal, typed
+from rtbank.cli import declared, playback, run_device, setup_options, terminal, typed
 from rtbank.engine.loading import DEFAULT_SAMPLE_RATE
 from rtbank.io.processing import reported
 from rtbank.io.reader import AudioReader
 from rtbank.text import counted, parsing, printable
-from rtbank_designs.support.errors import ArgumentError
 
 if TYPE_CHECKING:
     from rtbank.engine.processor import Processor
@@ -41,13 +38,8 @@ def _endpoint(text: str) -> tuple[int, str]:
 def command(
     setup: Annotated[str, Argument(metavar="SETUP", help="A set-up file, such as mine.toml.")],
     sound: _Sound,
-    settings: Annotated[
-        list[str] | None,
-        Option("--set", metavar="NAME=VALUE", help="Change a parameter. It may be repeated."),
-    ] = None,
-    trust: Annotated[
-        bool, Option("--trust", help="Run the Python files that the set-up names.")
-    ] = False,
+    settings: setup_options.Settings = None,
+    trust: setup_options.Trust = False,
     osc: Annotated[
         str | None,
         Option(
@@ -66,7 +58,6 @@ def command(
     rtbank run mine.toml --live --osc 9000
     """
     from rtbank.setups.adapting import adapted
-    from rtbank.setups.loading import SetupFile
 
     for flag, given in {
         "--osc": osc,
@@ -75,42 +66,16 @@ def command(
     }.items():
         if given and not sound.live:
             raise BadParameter(f"{flag} needs --live")
-    changes = _changes(settings or [])
-    file = SetupFile(setup, trust)
-    if file.scripts and not trust:
-        raise ArgumentError(
-            f"{setup} would run the Python in {', '.join(map(str, file.scripts))}. "
-            "If you have read that or trust its author, add --trust"
-        )
+    changes = setup_options.changes(settings or [])
+    file = setup_options.opened(setup, trust)
     sound.check_outputs(setup, *map(str, file.scripts))
     if sound.live:
         _on_device(file, sound, changes, osc, cancel_feedback)
     elif sound.source is not None:
         _on_file(file, sound, sound.source, changes)
     else:
-        with _warnings_shown():
+        with setup_options.warnings_shown():
             _describe(adapted(file, None, None, changes).panel)
-
-
-def _changes(settings: list[str]) -> dict[str, str]:
-    changes: dict[str, str] = {}
-    for setting in settings:
-        name, equals, value = (part.strip() for part in setting.partition("="))
-        if not (name and equals):
-            raise BadParameter(f"--set is {setting!r:.60}; write it like wet.gain_db=-12")
-        if changes.setdefault(name, value) != value:
-            raise BadParameter(f"--set gives {name:.60} twice. Give one value")
-    return changes
-
-
-@contextmanager
-def _warnings_shown() -> Iterator[None]:
-    """Each once, though a set-up may be made twice."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        yield
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        terminal.warn(message)
 
 
 def _on_file(file: "SetupFile", sound: _Sound, source: str, changes: dict[str, str]) -> None:
@@ -128,7 +93,7 @@ def _on_file(file: "SetupFile", sound: _Sound, source: str, changes: dict[str, s
             terminal.note(note)
         return setup.processor
 
-    with _warnings_shown():
+    with setup_options.warnings_shown():
         if sound.destination is not None:
             sound.process(make, source)
         else:
@@ -154,7 +119,7 @@ def _on_device(
 
     run_device.check_duration(sound.duration_s)
     preferred = file.sample_rate or DEFAULT_SAMPLE_RATE
-    with _warnings_shown():
+    with setup_options.warnings_shown():
         setup = adapted(file, preferred, sound.channels, changes)
         plays, inputs = setup.processor.makes_audio, setup.processor.channels
         outputs = setup.processor.output_channels * plays
