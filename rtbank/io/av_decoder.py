@@ -13,6 +13,7 @@ import numpy as np
 
 from rtbank.io import surround
 from rtbank.io.decoder import PieceDecoder, clip_level, conversion_fault
+from rtbank.io.gaps import with_gaps
 from rtbank.io.outputs import PathLike
 from rtbank.text import counted
 from rtbank_designs.support.arrays import Reals
@@ -31,7 +32,7 @@ _ANY_TAGS: dict[str, Any] = (
 )
 _SHARES_DESCRIPTORS = os.name == "posix"  # on Windows, FFmpeg may have a C library of its own
 # MP4 states each track's. Others guess their length from the bit rate, or may have a stale one.
-_STATING_THEIR_LENGTH = {"ape", "asf", "avi", "flv", "matroska", "mxf", "tta", "wv"}
+_STATING_THEIR_LENGTH = {"ape", "asf", "flv", "matroska", "mxf", "tta", "wv"}
 _LENGTH_TOLERANCE_S = 0.25
 _LOSSLESS = ("pcm_", "alac", "ape", "flac", "mlp", "tak", "truehd", "tta", "wavpack", "wmalossless")
 _NOT_SOUND = re.compile(rb"\0*(?:\Z|TAG|LYRICSBEGIN|APETAGEX)")
@@ -58,9 +59,10 @@ class AvDecoder(PieceDecoder):
             self._file = io.FileIO(named.fileno(), closefd=False)
             self._file_bytes = os.fstat(named.fileno()).st_size
             self._container = resources.enter_context(_open(self._file))
+            self._format = self._container.format.name.split(",")[0]
             self._stream = self._main_track()
             self._timed, self._stated_s = self._stated_length()
-            frames = self._frames()
+            frames = with_gaps(self._frames(), self.faults)
             if (first := next(frames, None)) is None:
                 raise FileError("none of its sound can be decoded. It is damaged, or protected")
             self._describe_channels(first, form)
@@ -69,6 +71,10 @@ class AvDecoder(PieceDecoder):
         if self._stated_s and self._stream.duration:
             self.frames = round(self._stream.duration * self._stream.time_base * self.sample_rate)
         self._pieces = self._converted(itertools.chain([first], frames))
+        if self.frames and self._format == "mov":
+            self._pieces = _unpadded(
+                self._pieces, self.frames, _LENGTH_TOLERANCE_S * self.sample_rate
+            )
 
     def progress(self, frames_read: int) -> float:
         return super().progress(frames_read) or min(self._file.tell() / self._file_bytes, 1.0)
@@ -76,12 +82,18 @@ class AvDecoder(PieceDecoder):
     def shortfall(self, frames_read: int) -> list[str]:
         """The length that a container states is not exact, and may be that of its video."""
         faults = []
-        if self._bad_packets:
+        if self._bad_packets and not any("damaged" in fault for fault in self.faults):
             skipped = counted(self._bad_packets, "packet")
             faults.append(f"it is damaged or truncated: {skipped} of sound could not be decoded")
         if self._end_s < self._stated_s - _LENGTH_TOLERANCE_S:
             read_s = frames_read / self.sample_rate
             faults = [f"it is truncated: {read_s:.1f} of its {self._stated_s:.1f} s were read"]
+        elif (
+            lost_s := ((self.frames or 0) - frames_read) / self.sample_rate
+        ) > _LENGTH_TOLERANCE_S:
+            faults.append(
+                f"{lost_s:.1f} s of its sound are lost somewhere, so later times are early"
+            )
         return faults
 
     def close(self) -> None:
@@ -123,10 +135,12 @@ class AvDecoder(PieceDecoder):
 
     def _stated_length(self) -> tuple[list[Any], float]:
         """Some tracks, and the seconds for which the longest of them should last, or 0."""
-        name = self._container.format.name.split(",")[0]
-        if name == "mov":
+        if self._format == "avi":  # FFmpeg shortens its length to what is left of the file
+            tracks = list(self._container.streams)
+            return tracks, max(float(track.frames * (track.time_base or 0)) for track in tracks)
+        if self._format == "mov":
             return [self._stream], float((self._stream.duration or 0) * self._stream.time_base)
-        if name in _STATING_THEIR_LENGTH:
+        if self._format in _STATING_THEIR_LENGTH:
             return list(self._container.streams), (self._container.duration or 0) / av.time_base
         return [self._stream], 0.0
 
@@ -145,26 +159,38 @@ class AvDecoder(PieceDecoder):
         yield None
 
     def _frames(self) -> Iterator[Any]:
+        """With None for each packet that cannot be decoded."""
         for packet in self._packets():
             try:
                 yield from self._stream.codec_context.decode(packet)
                 self._good_packets += 1
             except av.FFmpegError:
-                self._bad_packets += not self._is_trailing_tag(packet)
+                if not self._is_trailing_tag(packet):
+                    self._bad_packets += 1
+                    yield None
         if self._bad_packets >= self._good_packets:  # other data, in which a few bytes looked right
             raise FileError(_UNKNOWN_FORMAT)
 
     def _is_trailing_tag(self, packet: Any) -> bool:
         """The MP3 demuxer hands on whatever follows the last frame."""
-        is_mp3 = packet is not None and self._container.format.name == "mp3"
+        is_mp3 = packet is not None and self._format == "mp3"
         return is_mp3 and bool(_NOT_SOUND.match(bytes(packet)))
 
     def _converted(self, frames: Iterator[Any]) -> Iterator[Reals]:
         """Floats of one rate and layout, though a broadcast may change both."""
-        form, done = (self.sample_rate, self.channels), 0
-        for (rate, channels, layout, _), run in itertools.groupby(frames, _form_of):
-            if (rate, channels) != form and done:
+        form = before = self.sample_rate, self.channels
+        done = 0
+        for kind, run in itertools.groupby(frames, _form_of):
+            if kind is None:
+                lost = round(sum(run) * self.sample_rate)
+                for start in range(0, lost, _PIECE_FRAMES):
+                    yield np.zeros((min(lost - start, _PIECE_FRAMES), self.channels), np.float32)
+                done += lost
+                continue
+            rate, channels, layout, _ = kind
+            if (rate, channels) not in (form, before) and done:
                 self.faults.append(conversion_fault(done, (rate, channels), form))
+            before = rate, channels
             gathered = _gathered(run)
             # PyAV's resampler can swallow a Ctrl-C, so it runs only where it must. Some versions
             # miscount the planes of 8 channels or more.
@@ -196,7 +222,21 @@ def _open(file: io.FileIO) -> Any:
         raise FileError(_UNKNOWN_FORMAT) from error
 
 
-def _form_of(frame: Any) -> tuple[int, int, str, str]:
+def _unpadded(pieces: Iterator[Reals], frames: int, most_padding: float) -> Iterator[Reals]:
+    """Without what an encoder added past `frames`. Only some versions of FFmpeg drop that."""
+    held: list[Reals] = []
+    for piece in pieces:
+        own, extra = np.split(piece, [min(max(frames, 0), len(piece))])
+        frames, held = frames - len(piece), [*held, extra] * (frames < len(piece))
+        yield own
+        if -frames > most_padding:  # so the stated length is wrong
+            yield from itertools.chain(held, pieces)
+
+
+def _form_of(frame: Any) -> tuple[int, int, str, str] | None:
+    """None for a gap."""
+    if isinstance(frame, float):
+        return None
     layout = frame.layout
     return frame.sample_rate, layout.nb_channels, layout.name, frame.format.name
 

@@ -17,6 +17,7 @@ from rtbank_designs.support.errors import FileError
 MAX_PARTS = 10_000
 
 _SCAN_BYTES = 1 << 20
+_MAX_BOXES = 1_000_000
 _OGG_START = b"OggS\0\2"  # a page that begins a stream
 _FLAC_START = re.compile(rb"fLaC[\0\x80]\0\0\x22")
 _FLAC_SYNC = re.compile(rb"\xff[\xf8\xf9]")
@@ -36,7 +37,7 @@ class Part(NamedTuple):
 
 
 def parts(file: BinaryIO) -> list[Part]:
-    """The files that were joined to make an Ogg, FLAC or MP3. Anything else is one part."""
+    """The files that were joined to make an Ogg, FLAC, MP3 or MP4. Anything else is one part."""
     size, first = file.seek(0, os.SEEK_END), _after_tags(file, 0)
     opening = _peek(file, first, 8)
     starts: list[int] = []
@@ -44,6 +45,8 @@ def parts(file: BinaryIO) -> list[Part]:
         starts = list(_ogg_starts(file))
     elif _FLAC_START.match(opening):
         starts = [n for n in _find(file, b"fLaC") if _FLAC_START.match(_peek(file, n, 8))]
+    elif opening[4:] == b"ftyp":
+        starts = list(_mp4_starts(file, size))
     elif starts_as_mpeg(file):
         starts = _mp3_starts(file)
     if len(starts) > MAX_PARTS:
@@ -153,6 +156,18 @@ def _ogg_starts(file: BinaryIO) -> Iterator[int]:
         if place != page_end:
             yield place
         page_end = _ogg_page_end(file, place)
+
+
+def _mp4_starts(file: BinaryIO, file_bytes: int) -> Iterator[int]:
+    """Each file's boxes begin with one that gives its type."""
+    place = 0
+    for _ in range(_MAX_BOXES):
+        size, name, long_size = struct.unpack(">I4sQ", _peek(file, place, 16).ljust(16, b"\0"))
+        if name == b"ftyp":
+            yield place
+        size = long_size if size == 1 else size
+        if size < 8 or (place := place + size) >= file_bytes:
+            return
 
 
 def _mp3_starts(file: BinaryIO) -> list[int]:

@@ -41,7 +41,7 @@ class AudioReader:
     subtype
         The sample format, by libsndfile's name, such as "PCM_24".
     frames
-        The length that the file claims, or None. For M4A and videos it is approximate.
+        The length that the file claims, or None. For most videos it is approximate.
     frames_read
         Where the next block starts. At the end, it is the length that was really there.
     can_seek

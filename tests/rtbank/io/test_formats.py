@@ -306,6 +306,13 @@ def test_surround_is_read_in_a_wavs_order(tmp_path, layout, channels, name, code
     assert loudest_hz(read(tmp_path / name)[0]) == pitches_hz(channels)
 
 
+def test_eight_channels_of_pcm_in_a_mov_are_read(tmp_path):
+    """PyAV before 18 aborted. Versions of FFmpeg differ on which pair is the rear one."""
+    form = "-f f64le -ar 48000 -channel_layout 7.1 -i - -c:a pcm_s16le"
+    ffmpeg(form, tmp_path / "a.mov", given=tones(8).tobytes())
+    assert sorted(loudest_hz(read(tmp_path / "a.mov")[0])) == pitches_hz(8)
+
+
 @pytest.mark.parametrize(
     ("channels", "name"), [(6, "a.ogg"), (6, "a.opus"), (5, "a.ogg"), (8, "a.ogg")]
 )
