@@ -6,7 +6,7 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-from rtbank.devices import routing
+from rtbank.devices import listing, routing
 from rtbank.devices.routing import Device as Device
 from rtbank.devices.routing import DeviceName as DeviceName
 from rtbank.devices.routing import Route
@@ -32,7 +32,9 @@ def portaudio() -> Any:
 
 
 def list_devices() -> list[Device]:
-    """The devices present when PortAudio was loaded. The defaults are those that rtbank opens."""
+    """The devices, listed again unless a stream is open. The defaults are those rtbank opens."""
+    if "sounddevice" in sys.modules:
+        listing.renew(portaudio())
     input_name, output_name = _preset_names(ranked := _ranked())
     source = routing.matches(ranked, input_name, "input")[:1]
     sink = routing.matches(ranked, output_name, "output")[:1]
@@ -46,7 +48,20 @@ def routes(device: DeviceChoice, input_channels: int, output_channels: int) -> l
     """The ways to open `device`, on the best host API first. 0 output channels opens no output.
 
     A single name that matches no output, such as a microphone's, gets the default output.
+    If there is none, or one has gone, the devices are listed again.
     """
+    with listing.lock:
+        if listing.is_stale:
+            listing.renew(portaudio())
+        try:
+            return _routes(device, input_channels, output_channels)
+        except DeviceError:
+            if not listing.renew(portaudio()):
+                raise
+        return _routes(device, input_channels, output_channels)
+
+
+def _routes(device: DeviceChoice, input_channels: int, output_channels: int) -> list[Route]:
     pair = device if isinstance(device, tuple | list) else (device, device)
     if len(pair) != 2:
         raise checks.refuse("device", device, "one device, or a pair of input and output")
@@ -121,9 +136,11 @@ def _silence_alsa() -> None:
 
 def _ranked() -> list[Device]:
     sounddevice = portaudio()
-    if not (listed := sounddevice.query_devices()):  # then there may be no default host API
-        return []
-    return routing.ranked_devices(listed, sounddevice.query_hostapis(), sounddevice.default.hostapi)
+    with listing.lock:
+        if not (listed := sounddevice.query_devices()):  # then there may be no default host API
+            return []
+        apis, default = sounddevice.query_hostapis(), sounddevice.default.hostapi
+    return routing.ranked_devices(listed, apis, default)
 
 
 def _preset_names(ranked: list[Device]) -> tuple[DeviceName, DeviceName]:

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from rtbank.devices import host, stream
+from rtbank.devices import host, listing, stream
 from rtbank.devices.host import Device
 from rtbank.devices.supervisor import STALL_S as STALL_S
 from rtbank.devices.supervisor import Gap, Supervisor
@@ -100,7 +100,8 @@ class Live:
             self._overload = Overload(entry, processor.output_channels, processor.sample_rate)
             entry = self._overload.kernel
         outputs = list(range(processor.output_channels if processor.makes_audio else 0))
-        self._routes = host.routes(device, processor.channels, len(outputs))
+        self._device, self._routes = device, host.routes(device, processor.channels, len(outputs))
+        self._listing = listing.count
         stereo = [r for r in self._routes if r.sink and r.sink.output_channels > 1]
         if self._routes[0] in stereo and processor.output_ears in _ONE_EAR:
             self._routes, outputs = stereo, _ONE_EAR[processor.output_ears]
@@ -152,6 +153,9 @@ class Live:
         if self._supervisor.running:
             raise BusyError("this stream is already running; stop it first")
         self.stop()  # which Ctrl-C may have left to finish by itself
+        if listing.is_stale or self._listing != listing.count:  # the devices' numbers may differ
+            self._routes = host.routes(self._device, *self._callback.channels)
+            self._listing = listing.count
         try:
             self._supervisor = Supervisor(self._routes, self._request)
             self._supervisor.start(self._prepare)
@@ -216,7 +220,7 @@ class Live:
         load, load_999, peak_load = (ticks_per_frame * tick_s * self.processor.sample_rate).tolist()
         stats = Stats(
             frames=frames,
-            xruns=counts[callback.XRUNS],
+            xruns=counts[callback.XRUNS] + self._supervisor.inferred_xruns,
             load=load,
             load_999=load_999,
             peak_load=peak_load,

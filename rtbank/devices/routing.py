@@ -8,6 +8,7 @@ from rtbank_designs.support.errors import DeviceError
 DeviceName = int | str | None
 Kind = Literal["input", "output"]
 
+JACK = "JACK Audio Connection Kit"
 WASAPI = "Windows WASAPI"
 _WINDOWS_MIXER = WASAPI, "MME", "Windows DirectSound"
 """The host APIs that reach the same devices through Windows' mixer, least delay first."""

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtbank.devices import host
+from rtbank.devices import host, listing
 from rtbank.devices.routing import Route
 from rtbank_designs.support.errors import DeviceError
 from rtbank_kernels.engine.callback import Callback
@@ -23,7 +23,6 @@ LONGEST_DELAY_S = 60.0
 _OPENING_S, _CLOSING_S = 8.0, 2.0
 _NICENESS = -11  # what PulseAudio and PipeWire ask for themselves
 
-_opening = threading.Lock()  # PortAudio's list of streams has no lock of its own
 _stuck: list["Stream"] = []  # PortAudio has raw pointers into these, so they must not be collected
 
 
@@ -102,7 +101,7 @@ class Stream:
 
         try:
             if self.route.source.host_api != "ALSA":
-                with _opening:
+                with listing.lock:
                     action()
             elif not self._ends_within(_OPENING_S, with_priority):  # its plugins can deadlock
                 raise GoneError
@@ -125,7 +124,7 @@ class Stream:
                 errors.append(error)
 
         thread = threading.Thread(target=run, daemon=True)
-        with _opening:
+        with listing.lock:
             try:
                 thread.start()
                 thread.join(limit_s)
@@ -133,6 +132,7 @@ class Stream:
                 run()
         if thread.is_alive():
             _stuck.append(self)
+            listing.holders.add(self)
             leave_portaudio_running()
         elif errors:
             raise errors[0]
@@ -164,12 +164,13 @@ def _buffering(route: Route, request: Request) -> tuple[int, str | float]:
 
 def accepted_rate(routes: list[Route], request: Request) -> int:
     """The requested rate if one of these routes accepts it, otherwise a rate of their own."""
-    with _opening:
+    with listing.lock:
         return host.accepted_rate(routes, *request.callback.channels, request.sample_rate)
 
 
 def leave_portaudio_running() -> None:
     """After a lost device. PortAudio 19.6 aborts if it shuts down after its JACK server has."""
+    listing.is_stale = True
     atexit.unregister(host.portaudio()._exit_handler)
 
 

@@ -13,9 +13,10 @@ from collections import deque
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
-from rtbank.devices import stream
+from rtbank.devices import listing, stream
 from rtbank.devices.backlog import READINGS, Backlog
-from rtbank.devices.routing import Route
+from rtbank.devices.lag import Lag
+from rtbank.devices.routing import JACK, WASAPI, Route
 from rtbank.devices.stream import GoneError, Request, Stream
 from rtbank_designs.support.errors import DeviceError
 from rtbank_kernels.engine.callback import FRAMES
@@ -28,8 +29,6 @@ _WAIT_S = 0.002
 _MAX_FAILURES = 8  # openings in a row that were refused, or died young
 _YOUNG_S = 1.0
 _STOPPING_S = 10.0
-
-_JACK = "JACK Audio Connection Kit"
 
 Cause = Literal["failure", "backlog"]
 
@@ -52,7 +51,7 @@ class Supervisor:
     def __init__(self, routes: list[Route], request: Request) -> None:
         self.route = routes[0]
         self.latency_s = 0.0
-        self.recoveries = 0
+        self.recoveries = self.inferred_xruns = 0
         self.gaps: tuple[Gap, ...] = ()
         self.capture_gaps: dict[int, float] = {}
         """Seconds lost, by the number of frames that the capture had taken before."""
@@ -117,12 +116,14 @@ class Supervisor:
     def _run(self, prepare: Callable[["threading.Lock"], None]) -> None:
         with self._alive, stream.host_thread():
             _running.add(self)
+            listing.holders.add(self)
             try:
                 if not self._stopping:
                     prepare(self._alive)
                     self._keep_open()
             except BaseException as error:
                 self.failure = error
+            listing.holders.discard(self)
             while not self._stopping:
                 self._sleep(_POLL_S)
             _running.discard(self)
@@ -171,7 +172,7 @@ class Supervisor:
         finally:
             if not opening.close(flowing=flowing):
                 raise GoneError
-        if cause == "failure" and self.route.source.host_api == _JACK:
+        if cause == "failure" and self.route.source.host_api == JACK:
             raise GoneError  # its streams end only with the server
         return cause
 
@@ -199,6 +200,7 @@ class Supervisor:
         backlog.opened()
         delays_s: deque[float] = deque(maxlen=READINGS)
         frames, began_s = self._frames, time.monotonic()
+        lag = Lag() if self.route.source.host_api == WASAPI else None
         idle_polls = 0  # not the clock, which runs on while the process is suspended
         while not self._stopping:
             self._sleep(_POLL_S)
@@ -207,6 +209,9 @@ class Supervisor:
             idle_polls, frames = (idle_polls + 1) * (frames == self._frames), self._frames
             if idle_polls * _POLL_S > STALL_S + promised_s + self._block_s:
                 raise GoneError
+            if lag and not idle_polls:
+                arrived_s = time.perf_counter() - self._callback.idle_s
+                self.inferred_xruns += lag.shows_loss(arrived_s, frames / self._request.sample_rate)
             if idle_polls or not self._timed():
                 continue
             age_s, lead_s = self._callback.delays_s
