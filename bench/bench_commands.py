@@ -9,6 +9,7 @@ import pytest
 import soundfile
 
 from tests.support.commands import command_line
+from tests.support.drafts import EXAMPLES
 from tests.support.signals import noise
 
 RATE = 48_000
@@ -77,6 +78,23 @@ def test_start_up(tmp_path, cost, report):
     report("analyze, warm, over `import numba`", warm.seconds / numba.seconds, "at most 4")
     report("analyze, first run (s)", cold.seconds, "under 15")
     report("analyze, with nowhere to cache (s)", uncached.seconds)
+
+
+def test_start_up_of_a_cached_effect(tmp_path, cost, report):
+    files = stereo_file(tmp_path / "short.wav", 3), tmp_path / "out.wav"
+    eq = command_line("eq", *files, "--gain", "1k=-6")
+    program = [sys.executable, str(EXAMPLES / "noise_gate.py"), *map(str, files)]
+    seconds = [[], []]
+    for _ in range(6):
+        for command, taken in zip((eq, program), seconds, strict=True):
+            files[1].unlink(missing_ok=True)
+            taken.append(cost(command).seconds)
+    eq_s, program_s = map(min, seconds)
+    report(
+        "noise_gate.py over eq, both warm",
+        f"{program_s / eq_s:.2f} ({program_s:.2f} s)",
+        "at most 1.2",
+    )
 
 
 def test_memory_and_time_against_length(tmp_path, cost, report):

@@ -7,12 +7,17 @@ import pytest
 
 import rtbank
 from bench.timing import best_s
+from tests.support.drafts import make_wiener
 from tests.support.signals import noise
 
 X = noise(48_000)
 
 
 def nothing(bands, state, params):
+    pass
+
+
+def no_gains(levels_db, gains_db, state, params):
     pass
 
 
@@ -31,6 +36,21 @@ def gated(design="masking-octave", **options):
 def compress(levels_db, gains_db, state, params):
     for index in np.ndindex(levels_db.shape):
         gains_db[index] = -0.5 * max(levels_db[index] + 60, 0.0)
+
+
+def wiener_in_a_loop(levels_db, gains_db, state, params):
+    for index in np.ndindex(levels_db.shape):
+        smooth = 0.9 * state.smooth[index] + 0.1 * 10 ** (levels_db[index] / 10)
+        noise = min(state.noise[index] * params.rise + 1e-9, smooth)
+        state.smooth[index], state.noise[index] = smooth, noise
+        snr = max(smooth / noise - 1, 0)
+        gains_db[index] = 20 * np.log10(max(snr / (1 + snr), params.floor))
+
+
+def gate_on_arrays(bands, state, params):
+    for frame in bands:
+        state.power += 0.01 * (frame**2 - state.power)
+        frame *= state.power > params.threshold
 
 
 def costs_ns(*processors):
@@ -55,7 +75,25 @@ def test_functions_that_work(report):
     effects = {
         "gate on masking-octave": gated(),
         "the same with check_bounds=False": gated(check_bounds=False),
+        "the same with arrays": rtbank.BandEffect(
+            gate_on_arrays, state={"power": np.zeros((1, 8))}, params={"threshold": 1e-5}
+        ),
+        "empty function on third-octave": rtbank.BandEffect(nothing, "third-octave"),
         "compressor as a GainEffect": rtbank.GainEffect(compress),
     }
     for name, cost_ns in zip(effects, costs_ns(*effects.values()), strict=True):
         report(name, f"{cost_ns:.0f} ns/sample")
+
+
+def test_arrays_against_a_loop(report):
+    effects = make_wiener(), make_wiener(function=wiener_in_a_loop), rtbank.GainEffect(no_gains)
+    np.testing.assert_allclose(effects[0].process(X), effects[1].process(X), atol=1e-6)
+    arrays_ns, loop_ns, empty_ns = costs_ns(*effects)
+    report(
+        "Wiener gain, arrays over a loop",
+        f"{arrays_ns / loop_ns:.2f} ({arrays_ns:.0f} ns/sample)",
+        "at most 2",
+    )
+    report(
+        "the same, less an empty effect", (arrays_ns - empty_ns) / (loop_ns - empty_ns), "at most 2"
+    )

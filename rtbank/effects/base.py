@@ -129,7 +129,10 @@ class Effect(Processor):
     ) -> UserFunction:
         """Compile `function` to work on the first rows of `signals`."""
         function, given = self._plain(function), self._arguments
-        generators = [*values.generators((state, params)), *Reach(function).generators]
+        reach = Reach(function)
+        self.reach_digest = reach.key()
+        """Stands for the function and all that it read from outside, or is None."""
+        generators = [*values.generators((state, params)), *reach.generators]
         if given["seed"] is None and generators:
             given["seed"] = seed_of(generators)
         state, fields = values.checked_state(state), values.checked_params(params)

@@ -13,6 +13,7 @@ from rtbank_kernels.effects.faults import CompileError, Failure, Place, RefusalE
 _COLOURS = re.compile(r"\x1b\[[\d;]*m")
 _ARRAY = re.compile(r"array\((\w+), (\d)d, \w\)", re.IGNORECASE)
 _LITERAL = re.compile(r"Literal\[(\w+)\]\(.*?\)")
+_UNFIT_SHAPES = re.compile(r'unable to broadcast argument.*\nFile ".*", line \d+, ')
 _CALL = r"No implementation of function .*?(?:function|ufunc|class) '?([\w.]+).*?>>> \w*\((.*?)\)\n"
 
 # The first pattern that is found in numba's words chooses ours.
@@ -79,7 +80,7 @@ def warn(function: FunctionType, what: str) -> None:
 
 def breakdown(name: str, failure: Failure, pool_bytes: int) -> EffectError:
     """For a function that failed as it ran."""
-    message = failure.message
+    message = _UNFIT_SHAPES.sub("the shapes do not match", failure.message)
     if failure.kind == "MemoryError":
         more = max(8 * pool_bytes, 2**21)
         message = (

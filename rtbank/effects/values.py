@@ -164,4 +164,4 @@ def _record(title: str, members: Mapping[str, Any]) -> Any:
 def _record_type(title: str, fields: tuple[str, ...]) -> Any:
     """One class for these names, since numba tells named tuples apart by their class."""
     members = {"__slots__": (), "__reduce__": lambda self: (_record, (title, self._asdict()))}
-    return type(title, (namedtuple(title, fields),), members)
+    return type(title, (namedtuple(title, fields),), members | {"_effect_role": title})

@@ -256,7 +256,7 @@ class _Program:
         code = cache.load(key) if key else None
         if code is None:
             compiling = importlib.import_module("rtbank_kernels.effects.compiler.compiling")
-            symbol = f"rtbank_effect_{key or uuid.uuid4().hex}"
+            symbol = f"rtbank_effect_{uuid.uuid4().hex}"
             code = compiling.compile_kernel(self.function, packed, symbol, *self._options)
             if key and code.portable:
                 cache.save(key, code)

@@ -1,9 +1,12 @@
 """What people write in an effect: it works as in plain Python, or fails with their line."""
 
 import functools
+import math
 import pickle
 import re
 import textwrap
+import time
+import types
 
 import numba
 import numpy as np
@@ -140,11 +143,16 @@ FAILURES = {
     "state[0] = element(state, 10**9)": r"(?s)IndexError.*1000000000.*return array\[index\]",
     "bands *= TABLE": r"shapes do not match.*\(3,\)",
     "assert bands[0, 1] > -9": "ValueError.*ambiguous",
+    "state[0] = (state + TABLE)[0]": r"shapes do not match: .*\(9,\) and .*\(3,\)",
     "state[:4] = TABLE": "shapes do not match",
     "state[0] = state @ TABLE": "lengths do not match",
     "state[0] = 1 / (params.half - 0.5)": "ZeroDivisionError",
     "state[0] = 1 // (params.one - 1)": "ZeroDivisionError",
     "state[0] = state[:0].max()": "zero-size array",
+    "state[np.arange(10)] = 0": "IndexError",
+    "state[TABLE > 0] = 0": "mask's shape",
+    "state[0] = np.ones(10**8 * params.one)[params.one]": r"MemoryError.*pool_bytes=\d",
+    "state[0] = len(range(10**15 * params.one))": "did not end",
     "raise KeyError('too {loud}', params.half)": "KeyError: too {loud}, 0.5",
     "assert params.one == 2, 'not two'": "AssertionError: not two",
 }
@@ -169,6 +177,89 @@ def test_a_failure_names_its_line_and_lasts_until_reset(case, line):
         effect.copy().process(X)
     effect.reset()
     np.testing.assert_array_equal(effect.process(X), sound)
+
+
+def stall(bands, state, params):
+    while state[0] >= 0:
+        bands *= params.half
+
+
+def test_a_loop_that_never_ends_is_a_failure():
+    with pytest.raises(rtbank.EffectError, match=r"(?s)did not end.*in stall"):
+        effect_of(stall).process(X)
+
+
+def follow_level(bands, state, params):
+    for frame in bands:
+        level_db = 20 * math.log10(abs(frame[0, 0]))
+        if params.how == 0:
+            state[0] += 0.01 * (level_db - state[0])
+        elif params.how == 1:
+            state[0] = 0.99 * state[0] + 0.01 * level_db
+        else:
+            state[0] = level_db
+
+
+@pytest.mark.parametrize("how", [0, 1, 2])
+def test_a_state_that_stops_being_a_number_is_a_failure_unless_sound_mends_it(how):
+    effect = effect_of(follow_level, params={"how": how})
+    x = np.r_[np.zeros((9600, 2)), noise(4800, 2)]
+    if how == 2:
+        assert effect.process(x).any()
+        return
+    with pytest.raises(rtbank.EffectError, match=r"state has become NaN or infinite.*logarithm"):
+        effect.process(x)
+
+
+def shuffle_fields(bands, state, params):
+    for _ in bands:
+        old, count = state.a, state.count
+        state.a, state.b = state.b + params["half"], state.a
+        state.a *= 0.5
+        state.count += 1
+        state.total = state.total + old[0] * count
+        state.seen = state.seen or count > 5
+        state.b[1] += 1
+        np.dot(np.ones((3, 3), np.float32), state.a, out=state.c)
+
+
+def test_the_fields_of_a_state_are_assigned_as_in_python():
+    first = {"a": np.ones(3), "b": np.arange(3.0), "c": np.zeros(3)}
+    first |= {"count": 0, "total": 0.0, "seen": False}
+    effect = effect_of(shuffle_fields, state=first, pool_bytes=2000)  # so blocks are used again
+    effect.process(X)
+    shuffle_fields(X, state := types.SimpleNamespace(**first), PARAMS)
+    for name, value in effect.state._asdict().items():
+        np.testing.assert_allclose(value, getattr(state, name), rtol=1e-12)
+        assert type(value) is type(first[name])
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [("state.count = 0.5", "Make it with 0.0"), ("state.cuont = 1", "Did you mean 'count'")],
+)
+def test_a_field_takes_only_what_it_can_hold(body, message):
+    with pytest.raises(rtbank.EffectError, match=message):
+        effect_of(typed_in(body), state={"count": 0})
+
+
+def hiss(levels_db, gains_db, state, params):
+    state.normal = np.random.randn(700)
+    state.uniform = params.rng.uniform(-1, 1, size=state.uniform.shape)
+
+
+def test_random_numbers_are_numpys_for_the_seed_or_follow_a_given_generator():
+    def drawn(rng_seed=0, **options):
+        state = {"normal": np.zeros(700), "uniform": np.zeros((2, 3))}
+        params = {"rng": np.random.default_rng(rng_seed)}
+        effect = rtbank.GainEffect(hiss, state=state, params=params, **options)
+        effect.process(np.zeros(1))
+        return effect.state
+
+    state, reference = drawn(seed=7), np.random.RandomState(7)
+    np.testing.assert_allclose(state.normal, reference.randn(700), rtol=1e-12)
+    np.testing.assert_allclose(state.uniform, reference.uniform(-1, 1, (2, 3)), rtol=1e-12)
+    assert drawn(1).normal[0] == drawn(1).normal[0] != drawn(2).normal[0]
 
 
 def test_no_path_of_the_compiled_code_allocates_or_calls_python():
@@ -240,3 +331,43 @@ def test_a_live_failure_mutes_and_the_stream_goes_on(jack_server):
         assert after == 0
         assert frames > 3000
         assert "params.band]" in message
+
+
+def amplify(bands, state, params):
+    bands *= params.gain
+    while params.gain < 0:
+        pass
+
+
+def keep_checking(live):
+    for _ in range(3000):
+        live.check()
+        time.sleep(0.01)
+
+
+def runaway_scenario(x):
+    effect, results = rtbank.BandEffect(amplify, "masking-9", params={"gain": 1.0}), []
+    with Loopback(x) as device:
+        live = rtbank.Live(effect, DEVICE, 64)
+        for gain in (1e6, -1.0):
+            effect.set_params(gain=3.0)
+            with live:
+                device.start()
+                before = device.wait(4000)
+                live.check()
+                effect.set_params(gain=gain)
+                with pytest.raises(rtbank.EffectError) as failure:
+                    keep_checking(live)
+                after, end = device.wait(4000), device.wait(4000)
+            peaks = [np.abs(device.recorded[span]).max() for span in np.s_[:before, after:end]]
+            results.append((*peaks, str(failure.value)))
+    return results
+
+
+@pytest.mark.device
+def test_live_output_far_past_full_scale_and_an_endless_loop_are_muted(jack_server):
+    loud, endless = jack_server.run(runaway_scenario, noise(960_000))
+    assert loud[0] > 0.1 < endless[0]
+    assert loud[1] == endless[1] == 0
+    assert "past full scale" in loud[2]
+    assert "did not end" in endless[2]

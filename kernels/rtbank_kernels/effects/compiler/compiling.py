@@ -1,5 +1,6 @@
 """Compiles a user's function, and every function that it calls, with our own passes."""
 
+import logging
 import re
 import traceback
 import warnings
@@ -33,6 +34,7 @@ def compile_kernel(
     function: Any, packed: Packed, symbol: str, check_bounds: bool, watched: tuple[bool, ...]
 ) -> Code:
     """The kernel of `function`, for these arguments. Raises `CompileError`."""
+    logging.getLogger("rtbank.compile").info("compiling %s", function.__qualname__)
     with global_compiler_lock, warnings.catch_warnings():
         warnings.simplefilter("ignore", errors.NumbaWarning)
         with linking.in_pieces(check_bounds):

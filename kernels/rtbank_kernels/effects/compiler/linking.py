@@ -81,7 +81,7 @@ class Linked:
             module.link_in(_runtime_function(name, result, arguments), preserve=True)
         text = _IN_LIBM.sub(lambda found: "@" + "t" * (found[1][0] == "g") + found[1], str(module))
         # This one turns an exception's values into Python's objects. We read them ourselves.
-        text = re.sub(r'ptr @"?__excinfo_unwrap_args\w*"?', "ptr null", text)
+        text = re.sub(r'store ptr @"?__excinfo_unwrap_args\w*"?', "store ptr null", text)
         self._callees = {
             name.strip('"'): {callee.strip('"') for callee in re.findall(_NAME, body)}
             for name, body in _DEFINITION.findall(text)

@@ -53,9 +53,13 @@ class GuardedLower(Lower):  # type: ignore[misc]
         self._watched = {
             self.blocks[header]
             for header, loop in loops.items()
-            if len(loop.body & loops.keys()) > 1
-            or not any(self.blocks[header].find_exprs("iternext"))
+            if len(loop.body & loops.keys()) > 1 or not self._is_counted(self.blocks[header])
         }
+
+    def _is_counted(self, header: Any) -> bool:
+        """Whether this block heads a `for` over something that has an end."""
+        kinds = [self.typeof(expr.value.name) for expr in header.find_exprs("iternext")]
+        return bool(kinds) and not isinstance(kinds[0], types.Generator)
 
     def lower_block(self, block: Any) -> None:
         self._turning = block in self._watched

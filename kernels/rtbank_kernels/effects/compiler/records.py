@@ -20,14 +20,19 @@ _SLOT = ir.ArrayType(cgutils.voidptr_t, 2)
 _FIRST_VALUES = {types.Integer: 0, types.Float: 0.0, types.Complex: 0j}
 
 
+def _role(kind: Any) -> str | None:
+    """Not the class's name, which a named tuple of the user's may have too."""
+    return getattr(getattr(kind, "instance_class", None), "_effect_role", None)
+
+
 def is_state(kind: Any) -> bool:
     """Whether this is the type of a state with named fields."""
-    return isinstance(kind, types.BaseNamedTuple) and kind.instance_class.__name__ == "State"
+    return _role(kind) == "State"
 
 
 def is_params(kind: Any) -> bool:
     """Whether this is the type of an effect's params."""
-    return isinstance(kind, types.BaseNamedTuple) and kind.instance_class.__name__ == "Params"
+    return _role(kind) == "Params"
 
 
 def field_type(kind: Any, name: str) -> Any:

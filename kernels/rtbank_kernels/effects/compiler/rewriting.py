@@ -6,6 +6,8 @@ that are only read become tuples or arrays.
 
 import inspect
 import operator
+import sys
+from contextlib import suppress
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -16,10 +18,11 @@ from numba.extending import is_jitted
 from rtbank_kernels.effects.cache import GENERATORS, is_from_library
 from rtbank_kernels.effects.compiler.passes import UNKNOWN, Pass, constant, definition, registered
 from rtbank_kernels.effects.faults import RefusalError
-from rtbank_kernels.effects.stand_ins import arrays, elements, products, random, shapes
+from rtbank_kernels.effects.stand_ins import arrays, elements, joins, products, random
 from rtbank_kernels.effects.stand_ins.table import FUNCTIONS, METHODS
 
 _DTYPES = {float: np.float64, complex: np.complex128, int: np.int64, bool: np.bool_}
+_TAKE_TUPLES = "zeros", "ones", "empty", "broadcast_to", "column_stack", "dstack"
 _MATMUL = operator.matmul, operator.imatmul
 
 
@@ -60,6 +63,12 @@ def _is_look_up(inst: Any) -> bool:
         return False
     is_made = getattr(inst.value, "op", None) in ("getattr", "build_list", "build_tuple")
     return is_made or isinstance(inst.value, ir.Global | ir.FreeVar | ir.Var)
+
+
+def _name_in_scipy(function: Any) -> str | None:
+    name = getattr(function, "__name__", "")
+    modules = (sys.modules.get(f"scipy.{module}") for module in ("signal", "special"))
+    return name if any(getattr(module, name, None) is function for module in modules) else None
 
 
 class _Line:
@@ -103,7 +112,7 @@ class _Line:
             if index is None:
                 return expr
             if constant(self._ir, expr.value) is np.r_:
-                return self._calling(shapes.hstack, self._tuples(index))
+                return self._calling(joins.hstack, self._tuples(index))
             if isinstance(key := constant(self._ir, index), str):
                 return ir.Expr.getattr(expr.value, key, self._loc)
             if (new := self._arrays(index)) is not index:
@@ -152,15 +161,16 @@ class _Line:
                 ours = random.METHODS[name]
             else:
                 return expr
-        elif callable(function) and not is_jitted(function):
-            ours = FUNCTIONS.get(function)
+        elif callable(function):
+            with suppress(TypeError):  # a function of ctypes has no hash
+                ours = FUNCTIONS.get(function) or FUNCTIONS.get(_name_in_scipy(function))
         is_numpys = isinstance(function, np.ufunc) or str(
             getattr(function, "__module__", "")
         ).startswith("numpy")
         if not (ours or is_numpys):
             return expr
         out, where = keywords.pop("out", None), keywords.pop("where", None)
-        convert = self._tuples if ours else self._arrays
+        convert = self._tuples if ours or name in _TAKE_TUPLES else self._arrays
         args = [convert(self._dtype(value)) for value in args]
         keywords = {key: convert(self._dtype(value)) for key, value in keywords.items()}
         if where and not (out and isinstance(function, np.ufunc)):
@@ -183,6 +193,12 @@ class _Line:
         signature, out = inspect.signature(ours), None
         if name in ("clip", "dot", "matmul") and len(args) == len(signature.parameters) + 1:
             *args, out = args
+        if "dtype" in keywords and "dtype" not in signature.parameters:
+            dtype = keywords.pop("dtype")
+            if name not in random.METHODS and args:  # the type that it is worked out in
+                args[0] = self._variable(self._calling(arrays.asarray, args[0], dtype))
+        if name == "transpose" and "axes" in keywords:
+            args.append(keywords.pop("axes"))
         if name == "clip":
             keywords = {f"a_{k}" if k in ("min", "max") else k: v for k, v in keywords.items()}
         try:

@@ -184,3 +184,15 @@ def is_among(number: Any, axis: Any, ndim: Any) -> Any:
 def resized(a: Any, axis: int, size: int, dtype: Any) -> Any:
     """A new array whose shape is that of `a`, but along one axis."""
     return np.empty(tuple_setitem(a.shape, checked_axis(axis, a.ndim), size), dtype)
+
+
+@plain(np.linspace)
+def _linspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True) -> Any:
+    step = (stop - start) / max(num - endpoint, 1)
+    result = np.empty((num, *array_of(step).shape), array_of(step).dtype)
+    for index in range(num):
+        last = endpoint and index and index == num - 1
+        copy_into(result[index : index + 1], start + index * step)
+        if last:
+            copy_into(result[index:], stop)
+    return result

@@ -30,6 +30,15 @@ def _where(condition: Any, x: Any = None, y: Any = None) -> Any:
     return lambda condition, x, y: each_element(_choose, (condition, operand(x), operand(y)), ())
 
 
+@by_type(np.select)
+def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    if len(condlist) == 0:
+        return lambda condlist, choicelist, default: default
+    return lambda condlist, choicelist, default: _where(
+        condlist[0], choicelist[0], _select(condlist[1:], choicelist[1:], default)
+    )
+
+
 @plain()
 def into_where(out: Any, values: Any, where: Any) -> Any:
     """What a ufunc's `out=` does with `where=`."""
@@ -157,6 +166,21 @@ def _phase(z: Any, factor: float) -> Any:
 @plain(np.angle)
 def _angle(z: Any, deg: bool = False) -> Any:
     return each_element(_phase, (z,), (180 / math.pi if deg else 1.0,))
+
+
+@by_type(abs)
+def _abs(x: Any) -> Any:
+    return (lambda x: np.abs(x)) if hasattr(x, "ndim") else lambda x: abs(x)
+
+
+@plain(np.isclose)
+def _isclose(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
+    return (a == b) | ((np.abs(a - b) <= atol + rtol * np.abs(b)) & np.isfinite(b))
+
+
+@plain(np.allclose)
+def _allclose(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
+    return np.all(flat(_isclose(a, b, rtol, atol)))
 
 
 @plain(np.real)

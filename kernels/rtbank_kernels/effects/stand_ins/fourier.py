@@ -5,9 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from rtbank_kernels.effects.stand_ins.arrays import array_of, checked_axis, moved, resized
+from rtbank_kernels.effects.stand_ins.arrays import (
+    array,
+    array_of,
+    checked_axis,
+    is_among,
+    moved,
+    resized,
+)
 from rtbank_kernels.effects.stand_ins.elements import given_or
 from rtbank_kernels.effects.stand_ins.loops import each_row
+from rtbank_kernels.effects.stand_ins.sequences import roll
 from rtbank_kernels.effects.stand_ins.table import plain
 
 
@@ -104,3 +112,18 @@ def _rfftfreq(n: int, d: float = 1.0) -> Any:
 @plain(np.fft.fftfreq)
 def _fftfreq(n: int, d: float = 1.0) -> Any:
     return ((np.arange(n) + n // 2) % n - n // 2) / (n * d)
+
+
+def _shift(sign: int) -> Any:
+    def shift(x: Any, axes: Any = None) -> Any:
+        result = array(x, None, None)
+        for axis in range(x.ndim):
+            if is_among(axis, axes, x.ndim):
+                result = roll(result, sign * (x.shape[axis] // 2), axis)
+        return result
+
+    return shift
+
+
+plain(np.fft.fftshift)(_shift(1))
+plain(np.fft.ifftshift)(_shift(-1))

@@ -1,5 +1,6 @@
 """Matrix products, convolution and small linear systems, of any mix of types and without BLAS."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -93,6 +94,30 @@ def _vdot(a: Any, b: Any) -> Any:
 @plain(np.outer)
 def _outer(a: Any, b: Any) -> Any:
     return expand_dims(flat(a), 1) * flat(b)
+
+
+@by_type(np.einsum, prefer_literal=True)
+def _einsum(subscripts: Any, *operands: Any) -> Any:
+    """Written out as loops, one for each letter."""
+    text = str(getattr(subscripts, "literal_value", "")).replace(" ", "")
+    if not (found := re.fullmatch(r"([a-zA-Z,]+)(?:->([a-zA-Z]*))?", text)):
+        raise RefusalError("einsum needs letters for every axis, written in the call, and no '...'")
+    terms, letters = found[1].split(","), found[1].replace(",", "")
+    kept = sorted(x for x in letters if letters.count(x) == 1) if found[2] is None else found[2]
+    ranks = [getattr(kind, "ndim", 0) for kind in operands]
+    if list(map(len, terms)) != ranks or not set(kept) <= set(letters):
+        raise RefusalError(f"{text!r} does not fit arrays of {ranks} dimensions")
+    axes = [(x, f"operands[{n}].shape[{a}]") for n, t in enumerate(terms) for a, x in enumerate(t)]
+    sizes, lines = dict(axes), ["def einsum(subscripts, *operands):"]
+    lines += [f" if {size} != {sizes[x]}: raise ValueError(MISFIT)" for x, size in axes]
+    lines += [f" total = np.zeros(({','.join([sizes[x] for x in kept] or '1')},), dtype)"]
+    lines += [f" {' ' * n}for {x} in range({size}):" for n, (x, size) in enumerate(sizes.items())]
+    factors = " * ".join(f"operands[{n}][{','.join(term)}]" for n, term in enumerate(terms))
+    lines += [f" {' ' * len(sizes)}total[{','.join(kept) or 0}] += {factors}"]
+    lines += [" return total" + "[0]" * (not kept)]
+    names = {"np": np, "dtype": common_dtype(*operands), "MISFIT": "the shapes do not match"}
+    exec("\n".join(lines), scope := {"__name__": __name__, **names})
+    return scope["einsum"]
 
 
 @plain()

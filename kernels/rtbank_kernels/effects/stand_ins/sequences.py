@@ -1,4 +1,4 @@
-"""Running sums, differences, rolling and sorting, along any axis."""
+"""Differences, rolling and sorting, along any axis."""
 
 from typing import Any
 
@@ -39,25 +39,10 @@ def along(function: Any, a: Any, axis: Any, extra: Any) -> Any:
 
 
 @by_type()
-def _widened(a: Any) -> Any:
+def widened(a: Any) -> Any:
+    """`a`, in the type of its sum."""
     dtype = total_dtype(a)
     return (lambda a: a) if dtype == common_dtype(a) else lambda a: array(a, dtype, None)
-
-
-def _running(ufunc: Any) -> Any:
-    def accumulate(x: Any) -> None:
-        for index in range(1, len(x)):
-            x[index] = ufunc(x[index - 1], x[index])
-
-    of_vector = plain()(accumulate)
-    plain(ufunc.accumulate)(lambda array, axis=0: along(of_vector, _widened(array), axis, ()))
-    return lambda a, axis=None: along(of_vector, _widened(array_of(a)), axis, ())
-
-
-plain(np.cumsum, method="cumsum")(_running(np.add))
-plain(np.cumprod, method="cumprod")(_running(np.multiply))
-_running(np.maximum)
-_running(np.minimum)
 
 
 @plain()
@@ -71,16 +56,17 @@ def _roll_into(x: Any, rolled: Any, shift: int) -> None:
 
 
 @by_type(np.roll)
-def _roll(a: Any, shift: Any, axis: Any = None) -> Any:
+def roll(a: Any, shift: Any, axis: Any = None) -> Any:
+    """`np.roll` along one axis."""
     if absent(axis):
-        return lambda a, shift, axis: shaped(_roll(flat(a), shift, 0), a.shape)
+        return lambda a, shift, axis: shaped(roll(flat(a), shift, 0), a.shape)
 
-    def roll(a: Any, shift: Any, axis: Any) -> Any:
+    def rolled(a: Any, shift: Any, axis: Any) -> Any:
         result = np.empty(a.shape, a.dtype)
         each_row(_roll_into, (moved(a, axis, -1), moved(result, axis, -1)), (int(shift),))
         return result
 
-    return roll
+    return rolled
 
 
 @by_type()
