@@ -1,11 +1,13 @@
 """Integer arithmetic in NumPy. `workbench/c_files.py` has the same operations in C.
 
-Signals and coefficients are words. Products are added in sums of twice the length or more, and a
-state is such a sum, so it keeps the bits that rounding it to a word leaves out.
+Signals and coefficients are words. Products are added in sums of twice the length or more. A state
+is such a sum, and its word is its upper bits. The lower bits stay in it, so cutting them off adds
+no bias and loses no small signal. Every other sum is rounded to the nearest word.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -50,9 +52,9 @@ class Arithmetic:
         """The length of a sum of products."""
         return 32 if self.bits <= 16 else 64
 
-    @property
+    @cached_property
     def limit(self) -> int:
-        """The largest word. Its negative is the smallest, so that any word can be negated."""
+        """The largest word. The smallest is `~limit`."""
         return (1 << (self.bits - 1)) - 1
 
     @property
@@ -65,11 +67,12 @@ class Arithmetic:
 
         The last axis of each array holds the coefficients of one sum.
         """
-        for shift in range(self._longest_shift, 0, -1):
+        # The C takes half of the sum's length from above the shift, and tests the bits over a word.
+        for shift in range(min(self.sum_bits // 2, self.sum_bits - self.bits - 1), 0, -1):
             sizes = [np.abs(np.rint(np.ldexp(terms, shift))) for terms in sums]
-            total = max(size.sum(axis=-1).max() for size in sizes) + onto_state * 2**shift
-            fits = max(size.max() for size in sizes) <= self.limit
-            if fits and int(total) * self.limit < 2 ** (self.sum_bits - 1):
+            total = int(max(size.sum(axis=-1).max() for size in sizes)) + (onto_state << shift)
+            reach = total * (self.limit + 1) + (2 << shift)  # rounding or mirroring adds a little
+            if max(size.max() for size in sizes) <= self.limit and reach < 2 ** (self.sum_bits - 1):
                 return shift
         raise ShortWordError(too_short(self.bits, "they cannot hold its coefficients"))
 
@@ -87,37 +90,39 @@ class Arithmetic:
         """Q31 samples as words, with that many bits above full scale."""
         return self.narrowed(samples, SAMPLE_BITS - self.bits + headroom_bits)
 
-    def narrowing(self, shift: ArrayLike, shape: tuple[int, ...]) -> Callable[[Words, Words], None]:
-        """A function of (sums, words): it saturates the sums, and rounds them into the words."""
+    def cutting(self, shift: ArrayLike, shape: tuple[int, ...]) -> Callable[[Words, Words], None]:
+        """A function of (sums, words): it saturates the sums, and gives their upper bits."""
         # Whole arrays, made once: NumPy is slower with scalars, and this runs for every sample.
         shifts = np.full(shape, shift, np.int64)
-        steps = np.ldexp(1.0, -shifts)
-        halves, highs = 1 << shifts >> 1, self.limit << shifts
-        lows = -highs
+        steps, lows = np.ldexp(1.0, -shifts), ~self.limit << shifts
+        highs = ~lows
 
         def scale(sums: Words, words: Words) -> None:
             np.multiply(sums, steps, words)
 
-        def narrow(sums: Words, words: Words) -> None:
+        def cut(sums: Words, words: Words) -> None:
             np.minimum(sums, highs, out=sums)
             np.maximum(sums, lows, out=sums)
-            np.add(sums, halves, words)
-            np.right_shift(words, shifts, words)
+            np.right_shift(sums, shifts, words)
 
-        return narrow if self.rounds_signals else scale
+        return cut if self.rounds_signals else scale
+
+    def half(self, shift: int) -> int:
+        """What a sum starts from, so that cutting it gives the nearest word."""
+        return 1 << shift >> 1 if self.rounds_signals else 0
+
+    def mirror_offsets(self, signs: Integers, shift: int) -> Words:
+        """What to add to states after multiplying by `signs`, so that their words change sign."""
+        return np.array((signs < 0) * self.rounds_signals * ((1 << shift) - 1), self.dtype)
 
     def narrowed(self, sums: Words, shift: int) -> Words:
         """The nearest words to sums that have `shift` more fraction bits. Halves round up."""
         if not self.rounds_signals:
             return sums / (1 << shift)
-        return np.asarray(np.clip((sums + (1 << shift >> 1)) >> shift, -self.limit, self.limit))
+        return np.asarray(np.clip((sums + self.half(shift)) >> shift, ~self.limit, self.limit))
 
     def narrowed_one(self, total: Any, shift: int) -> Any:
         """`narrowed` for one Python number."""
         if not self.rounds_signals:
             return total / (1 << shift)
-        return max(-self.limit, min((total + (1 << shift >> 1)) >> shift, self.limit))
-
-    @property
-    def _longest_shift(self) -> int:
-        return self.sum_bits - self.bits - 1
+        return max(~self.limit, min((total + self.half(shift)) >> shift, self.limit))

@@ -1,7 +1,7 @@
 """Writes a bank in integers as a C99 source file and its header.
 
-A family's code has the types `word` and `wide`, the constant `BANDS`, and the macros `SATURATED`,
-`TO_WORD` and `TO_SAMPLE`. They are the operations of `fixed.arithmetic`.
+A family's code has the types `word` and `wide`, the constant `BANDS`, and the macros of `_SOURCE`.
+Those are the operations of `fixed.arithmetic`.
 """
 
 import re
@@ -62,8 +62,8 @@ _SOURCE = Template("""\
 /* A filter bank in $bits-bit integers, exported by rtbank. It calls no library.
  *
  * Signals and coefficients are words, and their products are added in wide sums. A state is such a
- * sum, so it keeps the bits that its word leaves out. A *_SHIFT is a number of fraction bits,
- * chosen so that no words at all can overflow a sum. Nothing negative is shifted. */
+ * sum, and its word is its upper bits. A *_SHIFT is the number of bits below those, chosen so that
+ * no words at all can overflow a sum. */
 $include
 
 typedef $word word;
@@ -71,16 +71,22 @@ typedef $wide wide;
 
 $constants
 
-#define ONE ((wide)1)
-#define WORD_OFFSET (ONE << (WORD_BITS - 1))
+#define STEP(shift) ((wide)1 << (shift))
+#define RANGE(shift) STEP(WORD_BITS - 1 + (shift))
 
-/* The sum, held to what a word can stand for. Scaling leaves room for any input, so this is a
- * last resort. */
-#define SATURATED(sum, shift) saturated(sum, (WORD_OFFSET - 1) << (shift))
+/* Holds a sum to what a word can stand for. Scaling leaves room, so this is a last resort. */
+#define SATURATE(sum, shift) \\
+    do { \\
+        if (((u$wide)(sum) + (u$wide)RANGE(shift)) >> (WORD_BITS + (shift))) \\
+            (sum) = (sum) < 0 ? -RANGE(shift) : RANGE(shift) - 1; \\
+    } while (0)
 
-/* The nearest word to a saturated sum. */
-#define TO_WORD(sum, shift) ((word)((((sum) + LIFT(shift)) >> (shift)) - WORD_OFFSET))
-#define LIFT(shift) ((WORD_OFFSET << (shift)) + (ONE << (shift) >> 1))
+/* The word of a saturated sum. It is the nearest one if the sum began at HALF. */
+#define TO_WORD(sum, shift) as_signed((u$word)((u$wide)(sum) >> (shift)))
+#define HALF(shift) (STEP(shift) >> 1)
+
+/* The state whose word has the other sign. */
+#define MIRRORED(sum, shift) (STEP(shift) - 1 - (sum))
 
 #define TO_SAMPLE(value) ((int32_t)(value) * ((int32_t)1 << (32 - WORD_BITS)))
 
@@ -88,19 +94,19 @@ $types
 
 $tables
 
-static inline wide saturated(wide sum, wide limit)
+/* C leaves a plain cast to the compiler, as it does the shifting of negative numbers. */
+static inline word as_signed(u$word bits)
 {
-    if ((u$wide)sum + (u$wide)limit <= 2 * (u$wide)limit)
-        return sum;
-    return sum < 0 ? -limit : limit;
+    return (word)(bits <= $word_max ? (word)bits : -(word)(u$word)~bits - 1);
 }
 
 static word from_sample(int32_t sample)
 {
-    const int64_t step = (int64_t)1 << INPUT_SHIFT;
-    const int64_t raised = sample + WORD_OFFSET * step + (step >> 1);
+    const int64_t sum = sample + ((int64_t)1 << INPUT_SHIFT >> 1);
+    wide value = (wide)(sum < 0 ? ~(~sum >> INPUT_SHIFT) : sum >> INPUT_SHIFT);
 
-    return (word)SATURATED((wide)(raised >> INPUT_SHIFT) - WORD_OFFSET, 0);
+    SATURATE(value, 0);
+    return (word)value;
 }
 
 static void advance(${name}_state *state, word x, int32_t *bands)
@@ -157,6 +163,7 @@ def texts(design: Contract, bank: FixedBank, prefix: str, header_name: str) -> t
         shared,
         include=f'#include "{header_name}"' if is_plain else header.rstrip(),
         constants="\n".join(f"#define {name} {value}" for name, value in constants.items()),
+        word_max=types["word"].upper().replace("_T", "_MAX"),
         types=program.types,
         tables="\n\n".join(
             f"static const {table.declaration} = {c_header.initializer(table.rows)};"

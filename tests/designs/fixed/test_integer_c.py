@@ -163,5 +163,5 @@ def test_no_words_can_overflow_a_sum_of_products(bits):
     shift = arithmetic.shift_for(terms, onto_state=True)
     words = arithmetic.coefficients(terms[0], shift).tolist()
     assert max(map(abs, words)) < 2 ** (bits - 1)
-    assert (sum(map(abs, words)) + 2**shift) * arithmetic.limit < 2 ** (arithmetic.sum_bits - 1)
+    assert (sum(map(abs, words)) + 2**shift) * 2 ** (bits - 1) < 2 ** (arithmetic.sum_bits - 1)
     assert shift >= bits - 3

@@ -26,36 +26,39 @@ typedef struct {
 } resonator;"""
 
 _STEP = """\
-wide difference = x;
+wide sum = x + HALF(ERROR_SHIFT);
 word error;
 size_t i, j;
 
 for (i = 0; i < RESONATORS; i++)
-    difference -= state->outputs[i];
-error = TO_WORD(SATURATED(difference, ERROR_SHIFT), ERROR_SHIFT);
+    sum -= state->outputs[i];
+SATURATE(sum, ERROR_SHIFT);
+error = TO_WORD(sum, ERROR_SHIFT);
 
 for (i = 0; i < BANDS; i++) {
     const word *outputs = state->outputs + window_starts[i];
-    wide sum = (wide)weights[i][WINDOW] * error;
 
+    sum = HALF(WEIGHT_SHIFT) + (wide)weights[i][WINDOW] * error;
     for (j = 0; j < WINDOW; j++)
         sum += (wide)weights[i][j] * outputs[j];
-    bands[i] = TO_SAMPLE(TO_WORD(SATURATED(sum, WEIGHT_SHIFT), WEIGHT_SHIFT));
+    SATURATE(sum, WEIGHT_SHIFT);
+    bands[i] = TO_SAMPLE(TO_WORD(sum, WEIGHT_SHIFT));
 }
 
 for (i = 0; i < RESONATORS; i++) {
     const resonator *r = &resonators[i];
     wide in_phase = state->in_phase[i], quadrature = state->quadrature[i];
 
-    quadrature += (wide)r->coupling * state->outputs[i] + (wide)r->quadrature_gain * error;
-    quadrature = SATURATED(quadrature, LOOP_SHIFT);
+    quadrature += (wide)r->coupling * state->outputs[i];
+    quadrature += (wide)r->quadrature_gain * error;
+    SATURATE(quadrature, LOOP_SHIFT);
     in_phase += (wide)r->in_phase_gain * error;
     in_phase -= (wide)r->coupling * TO_WORD(quadrature, LOOP_SHIFT);
-    in_phase = SATURATED(in_phase, LOOP_SHIFT);
-    if (i + 1 > UNMIRRORED) { /* those above a quarter of the sample rate run as mirror images */
-        in_phase = -in_phase;
-        quadrature = -quadrature;
+    if (i + 1 > UNMIRRORED) { /* above a quarter of the sample rate: run as a mirror image */
+        in_phase = MIRRORED(in_phase, LOOP_SHIFT);
+        quadrature = MIRRORED(quadrature, LOOP_SHIFT);
     }
+    SATURATE(in_phase, LOOP_SHIFT);
     state->in_phase[i] = in_phase;
     state->quadrature[i] = quadrature;
     state->outputs[i] = TO_WORD(in_phase, LOOP_SHIFT);
@@ -137,7 +140,8 @@ class FixedResonators(FixedBank):
         states, both_signs = np.zeros((2, count), dtype), np.array([signs, signs], dtype)
         in_phase, quadrature = states
         outputs, turned = np.zeros((2, count), dtype)
-        narrow = arithmetic.narrowing(self._loop_shift, (count,))
+        offsets = arithmetic.mirror_offsets(both_signs, self._loop_shift)
+        cut = arithmetic.cutting(self._loop_shift, (count,))
         for piece in pieces:
             history, errors = np.empty((len(piece) + 1, count), dtype), []
             history[0] = outputs
@@ -146,10 +150,11 @@ class FixedResonators(FixedBank):
                 errors.append(error)
                 states += gains * error
                 quadrature += couplings * outputs
-                narrow(quadrature, turned)
+                cut(quadrature, turned)
                 in_phase -= couplings * turned
                 states *= both_signs
-                narrow(in_phase, outputs := following)
+                states += offsets
+                cut(in_phase, outputs := following)
             sums = np.einsum("fbw,bw->fb", history[:-1, members], self._weights[:, :-1])
             sums += np.outer(errors, self._weights[:, -1])
             yield arithmetic.narrowed(sums, self._weight_shift)

@@ -26,7 +26,7 @@ _TYPES = """\
 /* Two integrators in a ring. The output is a weighted sum of the input and both. */
 typedef struct {
     word input_weight, first_weight, second_weight;
-    word gain, damping, feedback, coupling, mirrored;
+    word gain, minus_damping, minus_feedback, coupling, mirrored;
 } section;"""
 
 _STEP = """\
@@ -37,23 +37,27 @@ for (band = 0; band < BANDS; band++) {
 
     for (; i < band_ends[band]; i++) {
         const section *s = &sections[i];
-        wide first = state->first[i], second = state->second[i], sum;
+        wide first = state->first[i], second = state->second[i], sum = HALF(WEIGHT_SHIFT);
         const word first_word = TO_WORD(first, LOOP_SHIFT);
         const word second_word = TO_WORD(second, LOOP_SHIFT);
 
-        sum = (wide)s->input_weight * signal + (wide)s->first_weight * first_word
-            + (wide)s->second_weight * second_word;
-        first += (wide)s->gain * signal - (wide)s->damping * first_word
-            - (wide)s->feedback * second_word;
-        first = SATURATED(first, LOOP_SHIFT);
+        sum += (wide)s->input_weight * signal;
+        sum += (wide)s->first_weight * first_word;
+        sum += (wide)s->second_weight * second_word;
+        SATURATE(sum, WEIGHT_SHIFT);
+        first += (wide)s->gain * signal;
+        first += (wide)s->minus_damping * first_word;
+        first += (wide)s->minus_feedback * second_word;
+        signal = TO_WORD(sum, WEIGHT_SHIFT);
         if (s->mirrored) { /* poles nearer to Nyquist than to 0 Hz run as mirror images */
-            first = -first;
-            second = -second;
+            first = MIRRORED(first, LOOP_SHIFT);
+            second = MIRRORED(second, LOOP_SHIFT);
         }
+        SATURATE(first, LOOP_SHIFT);
         second += (wide)s->coupling * TO_WORD(first, LOOP_SHIFT);
+        SATURATE(second, LOOP_SHIFT);
         state->first[i] = first;
-        state->second[i] = SATURATED(second, LOOP_SHIFT);
-        signal = TO_WORD(SATURATED(sum, WEIGHT_SHIFT), WEIGHT_SHIFT);
+        state->second[i] = second;
     }
     bands[band] = TO_SAMPLE(signal);
 }"""
@@ -73,11 +77,11 @@ class FixedSections(FixedBank):
 
         # Scales are powers of two, so the gain and the coupling are exact.
         gain, coupling = np.ldexp(1.0, [inputs - firsts, firsts - seconds])
-        loops = np.c_[gain, damping, stiffness / coupling, coupling]
+        loops = np.c_[gain, -damping, -stiffness / coupling, coupling]
         self._loop_shift = arithmetic.shift_for(loops[:, :3], loops[:, 3:], onto_state=True)
         self._loops = arithmetic.coefficients(loops, self._loop_shift)
         # Weights for the poles as rounded, so that the zeros stay where they belong.
-        _, self._damping, feedback, coupling = np.ldexp(self._loops.T, -self._loop_shift)
+        _, self._damping, feedback, coupling = np.ldexp(np.abs(self._loops.T), -self._loop_shift)
         self._stiffness = feedback * coupling
         weights = _weights(numerators, self._damping, self._stiffness)
         weights = np.ldexp(weights, np.c_[inputs, firsts, seconds] - outputs[:, None])
@@ -116,34 +120,38 @@ class FixedSections(FixedBank):
         count = bands * depth
         factors = np.zeros((2, 3, count), dtype)
         factors[0, 0] = 1 << self._weight_shift
-        factors[:, :, places] = self._weights.T, (self._loops[:, :3] * [1, -1, -1]).T
-        couplings, signs = np.zeros(count, dtype), np.ones((2, count), dtype)
-        couplings[places], signs[:, places] = self._loops[:, 3], self._signs
+        factors[:, :, places] = self._weights.T, self._loops[:, :3].T
+        couplings, signs = np.zeros(count, dtype), np.ones((3, count), dtype)
+        couplings[places], signs[1:, places] = self._loops[:, 3], self._signs
+        offsets = self.arithmetic.mirror_offsets(signs, self._loop_shift)
+        offsets[0] = self.arithmetic.half(self._weight_shift)
+        cut_both = self.arithmetic.cutting([[self._weight_shift], [self._loop_shift]], (2, count))
+        cut_second = self.arithmetic.cutting(self._loop_shift, (count,))
 
         # The rows of each are the signal, the first state and the second. Views are made once.
         words, sums, results = np.zeros((3, 3, count), dtype)
-        shifts = [[self._weight_shift], [self._loop_shift]]
-        narrow_both = self.arithmetic.narrowing(shifts, (2, count))
-        narrow_second = self.arithmetic.narrowing(self._loop_shift, (count,))
-        output_and_first, states, (output, _, second) = sums[:2], sums[1:], sums
+        output, output_and_first, second = sums[0], sums[:2], sums[2]
         entering, passed_on, state_words = words[0, :bands], words[0, bands:], words[1:]
         passing, leaving = results[0, :-bands], results[0, -bands:]
         both_results, state_results = results[:2], results[1:]
         first_word, second_word = state_results
         late = depth - 1
         for piece in chain(pieces, [np.zeros(late, dtype)]):
-            frames = np.empty((len(piece), bands), dtype)
+            frames, skipped = np.empty((len(piece), bands), dtype), late
             for frame, x in enumerate(piece.tolist()):
                 entering.fill(x)
                 output.fill(0)
                 output_and_first += np.einsum("swn,wn->sn", factors, words)
-                states *= signs
-                narrow_both(output_and_first, both_results)
+                sums *= signs
+                sums += offsets
+                cut_both(output_and_first, both_results)
                 second += couplings * first_word
-                narrow_second(second, second_word)
+                cut_second(second, second_word)
                 frames[frame], passed_on[...], state_words[...] = leaving, passing, state_results
-            yield frames[late:]
-            late = max(late - len(piece), 0)
+                if late:  # sections that the signal has not reached stay at rest
+                    sums[:, -late * bands :] = 0
+                    late -= 1
+            yield frames[skipped:]
 
 
 def _folded(rows: Reals) -> tuple[Integers, Reals, Reals, Reals]:
