@@ -64,7 +64,7 @@ class FixedReport:
             if value is not None
         ]
         table = columns([("Stable", "yes" if self.stable else "NO"), *shown], "<")
-        return f"Simulated in {self.bits}-bit integers, on pink noise\n{table}"
+        return f"Exported as {self.bits}-bit integer C, and simulated on pink noise\n{table}"
 
 
 def applies(bits: Bits | None, design: Contract) -> TypeGuard[int]:

@@ -6,18 +6,20 @@ import numpy as np
 import pytest
 
 import rtbank
+from rtbank_designs.families.resonator.design import mother_bank
 from rtbank_designs.support.atomic import Draft
 from rtbank_designs.workbench import simulation
 from tests.support import integer_c
-from tests.support.commands import succeed
+from tests.support.commands import run, succeed
 from tests.support.integer_c import pink_noise
 from tests.support.signals import level_db
+from tests.support.zhang import constant_q_allpass, uniform_allpass
 
 
 @pytest.fixture(autouse=True)
 def _quickly_in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(simulation, "_FRAMES", 2048)  # these banks settle within 100 samples
+    monkeypatch.setattr(simulation, "_FRAMES", 2048)  # long enough for these wide bands
 
 
 @pytest.fixture(scope="module")
@@ -30,6 +32,8 @@ def test_the_command_writes_c_that_equals_the_simulation(design, tmp_path):
     assert not succeed("export", "mine.json", "--bits", 32, "-o", "bank.c").stderr
     x = pink_noise(500, -20)
     assert np.array_equal(integer_c.build(tmp_path).split(x), design.simulate_fixed(x))
+    (tmp_path / "bank.c").unlink()
+    assert "bank.h" in run("export", "mine.json", "-o", "bank.c").error
 
 
 def test_the_reported_noise_is_what_another_signal_shows(design):
@@ -38,6 +42,18 @@ def test_the_reported_noise_is_what_another_signal_shows(design):
     assert report.band_noise_dbfs == pytest.approx(noise_db, abs=1)
     assert report.shortfall is None
     assert design.fixed_report(32).noise_dbfs == pytest.approx(report.noise_dbfs - 48.2, abs=1)
+
+
+def test_noise_of_the_banks_of_table_ii_3():
+    def noise_dbfs(allpass):
+        angles = allpass.angles(allpass.centers_hz)
+        design = mother_bank(angles, allpass.gains, 0.0, (angles[1:] + angles[:-1]) / 2, 48_000)
+        return design.fixed_report(16).band_noise_dbfs
+
+    assert noise_dbfs(constant_q_allpass(3, 16))[[0, 7, 15]] == pytest.approx(
+        [-86, -80, -77], abs=1
+    )
+    assert np.median(noise_dbfs(uniform_allpass())) == pytest.approx(-80, abs=1)
 
 
 def test_show_reports_the_noise_and_warns_of_short_words(design):
