@@ -4,9 +4,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 
 # Tests run a process on each core, and benchmarks compare single threads.
-test bench check-export check-windows check-arm check-oldest: export OPENBLAS_NUM_THREADS = 1
+test bench check-export check-windows check-arm check-oldest check-newest check-widths: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test bench presets pictures fuzz install-check check-export check-windows check-arm check-oldest
+.PHONY: demo test bench presets pictures fuzz install-check check-export check-windows check-arm check-oldest check-newest check-widths
 
 demo: $(VENV)/.has-rtbank
 	$(BIN)/rtbank demo
@@ -43,7 +43,7 @@ check-export: $(VENV)/.has-test
 	$(BIN)/pytest -n auto --maxprocesses 4 -p no:benchmark tests/rtbank/export/check_export.py $(ARGS)
 
 # Other platforms, from Debian. Each sets itself up outside the tree; ARGS replaces its choice of tests.
-check-windows check-arm check-oldest: check-%: $(VENV)/.has-test
+check-windows check-arm check-oldest check-newest check-widths: check-%: $(VENV)/.has-test
 	$(BIN)/python .ci/check_$*.py $(ARGS)
 
 $(BIN)/python:

@@ -17,8 +17,8 @@ PLATFORMS = ["manylinux_2_28_aarch64", "manylinux_2_27_aarch64", "manylinux2014_
 # Emulation is some ten times slower, so these are the tests of what differs between processors.
 TESTS = [
     "tests/kernels/native/test_machine.py",
-    "tests/kernels/hearing/test_limiter.py",
-    "tests/rtbank/test_chain.py",
+    "tests/kernels/dynamics/test_limiter.py",
+    "tests/rtbank/engine/test_chain.py",
 ]
 
 

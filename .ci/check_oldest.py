@@ -19,8 +19,8 @@ TESTS = [
     "tests/rtbank/io",
     "tests/rtbank/studio/test_server.py",
     "tests/rtbank/view",
-    "tests/rtbank/test_chain.py",
-    "tests/rtbank/test_equalizer.py",
+    "tests/rtbank/engine/test_chain.py",
+    "tests/rtbank/engine/test_equalizer.py",
 ]
 
 

@@ -19,11 +19,11 @@ TESTS = [
     "tests/rtbank/cli/test_reports.py",
     "tests/rtbank/cli/commands/test_eq_command.py",
     "tests/rtbank/io",
-    "tests/rtbank/test_batch.py",
-    "tests/rtbank/test_calibration.py",
-    "tests/rtbank/test_chain.py",
-    "tests/rtbank/test_loading.py",
-    "tests/rtbank/test_splitting.py",
+    "tests/rtbank/analysis/test_batch.py",
+    "tests/rtbank/metering/test_calibration.py",
+    "tests/rtbank/engine/test_chain.py",
+    "tests/rtbank/engine/test_loading.py",
+    "tests/rtbank/analysis/test_splitting.py",
 ]
 
 CANNOT_RUN = [
