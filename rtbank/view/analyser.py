@@ -179,7 +179,9 @@ class Analyser(LiveScreen):
         """The screen as it is, less the list of keys."""
         lines = [Strip([])] * self.size.height
         for part in (*self._rows.values(), *self._metric_rows, *self._limit_rows, self._chart):
-            lines[part.region.y : part.region.bottom] = part.render_lines(part.outer_size.region)
+            if part.display:  # a hidden row would push all the others down
+                own = part.render_lines(part.outer_size.region)
+                lines[part.region.y : part.region.bottom] = own
         return lines
 
     def _select(self, selection: Selection) -> None:

@@ -216,3 +216,17 @@ def test_a_live_aid_starts_with_at_most_10_db_of_gain(syllables, name, rule, lev
     if simulate_loss or levels == "speech":
         gains_db += [long_term_gains_db(chain, syllables, level) for level in tried[::3]]
     assert 0 < np.concatenate(gains_db).max() < 10.5
+
+
+@pytest.mark.parametrize("levels", ["tone", "speech"])
+@pytest.mark.parametrize("burst", [[1e6], [2.0**31], [-9e11], 32_768 * noise(4800)], ids=range(4))
+def test_the_maximum_output_holds_after_any_overload(levels, burst):
+    aid = rtbank.HearingAid(standard("N5"), "fig6", max_output_db_spl=90, levels=levels)
+    x = at_level(noise(96_000), 60)
+    x[24_000 : 24_000 + len(burst)] += burst
+    # The cap acts on the aid's bands. Under the lowest, a burst leaves up to 7 dB more of rumble.
+    heard = signal.sosfilt(signal.butter(4, 70, "high", fs=48_000, output="sos"), aid.process(x))
+    levels_db = level_db(heard.reshape(-1, 480), axis=1)
+    usual_db = levels_db[20:50].max()  # of all bands together
+    assert levels_db[51:].max() < usual_db + 4
+    assert levels_db[150:].min() > usual_db - 6, "and the sound comes back"
