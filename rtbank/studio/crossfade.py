@@ -4,11 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rtbank.engine.processor import GLIDE_S, Processor
+from rtbank.engine.processor import Processor
 from rtbank_kernels.engine import crossfade
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.handover import Mailbox
 from rtbank_kernels.native.kernel import Kernel
+
+FADE_S = 0.1
+"""In a quicker fade, 50 ms could hold all of a peak of the old sound and all of one of the new."""
 
 _SPARE_S = 0.5  # the input goes on coming while its history is read
 _BLOCK_FRAMES = 16_384
@@ -26,7 +29,7 @@ class Crossfade(Processor):
         rate, self._output_channels = self.sample_rate, first.output_channels
         self._history = memory.state((round((history_s + _SPARE_S) * rate), self.channels))
         self._written = memory.state(1, np.int64)
-        self._stages = Mailbox(crossfade.stage(first.stream_kernel()), round(GLIDE_S * rate))
+        self._stages = Mailbox(crossfade.stage(first.stream_kernel()), round(FADE_S * rate))
         self._kernel = crossfade.build(
             self._stages, self._history, self._written, self._output_channels
         )

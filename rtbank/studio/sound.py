@@ -5,6 +5,7 @@ input gain ─┬─ a solo, or the aid and the loss ─┬─ level guard
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ HISTORY_S = 16.0
 """The most of the past that a new sound needs: an aid takes that long to learn a talker."""
 
 _AIDED_WARM_UP_S, _WARM_UP_S = 4.0, 1.0  # for the guard and noise reduction; for filters
+_MOST_OVER_MEAN_DB = 28.0  # -7 dBFS at the first volume, which leaves the limiter little to do
 _LIVE_LOOKAHEAD_S = 0.003  # any more, and one's own voice comes back as an echo
 _UNLIMITED_DB = 60.0  # under the loss's own limiter, which would distort what the guard can lower
 _LEVEL_RANGE_DBFS = (-80.0, 60.0)  # a file that is all but silent is not raised any further
@@ -90,15 +92,17 @@ class Sound:
         return warm_up | {self.processor: _AIDED_WARM_UP_S if with_aid else _WARM_UP_S}
 
     def _guard(self, source: Source, settings: StudioSettings, loudest_dbfs: Reals) -> LevelGuard:
-        headroom_db = HEADROOM_DB
-        if settings.with_aid and not settings.with_loss:  # a soft input is what an aid is for
-            headroom_db = AID_HEADROOM_DB - min(self._gain_db, 0)
+        headroom_db, most_dbfs = HEADROOM_DB, math.inf
+        if settings.with_aid and not settings.with_loss:
+            headroom_db = AID_HEADROOM_DB - min(self._gain_db, 0)  # soft input is meant to gain
+            most_dbfs = (mean_level_dbfs(source) or 0) + _MOST_OVER_MEAN_DB
+        guard = partial(LevelGuard, source.sample_rate, headroom_db, loudest_dbfs)
         if not source.is_live:
-            return LevelGuard(source.sample_rate, headroom_db, loudest_dbfs)
+            return guard(most_dbfs=most_dbfs)
         # A howl raises the original too, so levels cannot show it. The gain has to be kept down.
         loss = self.hearing.loss if settings.with_loss else None
         cut_db = -staging.safe_volume_db(self.hearing.aid, loss) if settings.with_aid else 0
-        return LevelGuard(source.sample_rate, headroom_db, loudest_dbfs, cut_db, _LIVE_LOOKAHEAD_S)
+        return guard(least_cut_db=cut_db, lookahead_s=_LIVE_LOOKAHEAD_S)
 
 
 def made_from(settings: StudioSettings) -> tuple[Any, ...]:

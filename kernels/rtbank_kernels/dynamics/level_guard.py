@@ -1,17 +1,18 @@
 """Keeps a processed sound from getting much louder than its original. For each ear, every hop:
 
-    limit  = the original's loudest window so far · headroom
+    limit  = the original's loudest window so far · headroom, as far as there is room
     peak   = the gain that keeps every window under the limit
     steady = glides to the gain that keeps most windows of the last seconds under it
     floor  = the gain that leaves the sound as loud as the original is now
-    gain   = min(peak, max(steady, floor))
+    gain   = max(min(peak, steady), floor)
 
-`peak` alone holds the limit. Without `steady`, a sound that is always too loud would be squashed,
-and its pauses would swell. Without `floor`, `steady` would bury the soft parts. It ignores
-pauses and brief peaks, and forgets all that is older, so a guard that starts late soon agrees.
+`peak` holds the limit. Without `steady`, a sound that is always too loud would be squashed, and its
+pauses would swell. It forgets within seconds, so a guard that starts late soon agrees with one that
+did not. `floor` saves the soft parts from both, and adds no more than about the original's energy.
 
 The sound waits until each window that holds it has been measured, and the gain has ramped down.
-With less look-ahead than a window, each shorter stretch is held to its share of the limit.
+With less look-ahead than a window, each shorter stretch is held to its share of the limit. `floor`
+then sees a peak too late, so `peak` overrules it.
 """
 
 import math
@@ -32,13 +33,13 @@ GIVEN, PLAYED = range(2)
 
 _HOP_S = 0.001
 _RAMP_HOPS = 10
-_ATTACK_DB_PER_S, _RELEASE_DB_PER_S = 60.0, 6.0
-_RECENT_WINDOWS, _BRIEF_WINDOWS = 50, 4
+_ATTACK_S, _RELEASE_S = 0.2, 0.7
+_RECENT_WINDOWS, _BRIEF_WINDOWS = 50, 11  # `peak` alone deals with the loudest few
 _PAUSE = 0.001  # of the original's loudest power
 _READING_WINDOWS = 10
 _TINY = 1e-30
 
-_ORIGINAL, _PROCESSED, _PEAK, _FLOOR, _AIM = range(5)
+_ORIGINAL, _PROCESSED, _PEAK, _AIM = range(4)
 _STEADY_CUT_DB, _LASTING, _GAIN_BEFORE, _GAIN = range(4)
 
 
@@ -50,6 +51,7 @@ class _Arguments(NamedTuple):
     ramp: int
     """These three are in hops."""
     headroom: float
+    most: float
     least_cut_db: float
     loudest: Array
     hops: Array
@@ -69,6 +71,11 @@ def _total(row: Array, count: int) -> float:
     for index in range(count):
         total += row[index]
     return total
+
+
+@inline
+def _matching_gain(hops: Array, count: int) -> float:
+    return math.sqrt(_total(hops[_ORIGINAL], count) / _total(hops[_PROCESSED], count))
 
 
 @inline
@@ -93,9 +100,8 @@ def _lasting(energies: Array) -> float:
 
 @inline
 def _steady_gain(guard: _Arguments, levels: Array, limit: float) -> float:
-    needed_db = 10 * math.log10(max(levels[_LASTING] / limit, 1.0))
-    step_db = min(needed_db - levels[_STEADY_CUT_DB], _ATTACK_DB_PER_S * guard.hop_s)
-    levels[_STEADY_CUT_DB] += max(step_db, -_RELEASE_DB_PER_S * guard.hop_s)
+    step_db = 10 * math.log10(max(levels[_LASTING] / limit, 1.0)) - levels[_STEADY_CUT_DB]
+    levels[_STEADY_CUT_DB] += step_db * guard.hop_s / (_ATTACK_S if step_db > 0 else _RELEASE_S)
     return factor(-max(levels[_STEADY_CUT_DB], guard.least_cut_db))
 
 
@@ -104,24 +110,29 @@ def _end_hop(guard: _Arguments, ear: int) -> None:
     hops, levels = guard.hops[ear], guard.levels[ear]
     window, lookahead, ramp = guard.window, guard.lookahead, guard.ramp
     original, processed = _total(hops[_ORIGINAL], window), _total(hops[_PROCESSED], window)
-    loudest = max(guard.loudest[ear], original / (window * guard.hop))
-    guard.loudest[ear] = loudest
-    limit = guard.headroom * loudest * window * guard.hop
+    count, maxima = guard.frames[0] // guard.hop + 1, guard.loudest[ear]
+    loudest = max(maxima[0], original / (window * guard.hop))
+    if count % window == 0:
+        _age(maxima)
+    maxima[0] = loudest
+    loudest_energy = loudest * window * guard.hop
+    limit = max(min(guard.headroom * loudest, guard.most), loudest) * window * guard.hop
 
     share = max(limit * lookahead / window, _total(hops[_ORIGINAL], lookahead))
     hops[_PEAK, 0] = math.sqrt(share / _total(hops[_PROCESSED], lookahead))
-    hops[_FLOOR, 0] = math.sqrt(original / processed)
-    count = guard.frames[0] // guard.hop + 1
-    if count % window == 0 and original > _PAUSE * limit / guard.headroom:
+    if count % window == 0 and original > _PAUSE * loudest_energy:
         _age(guard.recent[ear])
         guard.recent[ear, 0] = processed
         levels[_LASTING] = _lasting(guard.recent[ear])
-    steady = _steady_gain(guard, levels, limit)
-    centred = max(lookahead + ramp // 2 - window // 2, 0)  # on the hop that this gain is for
-    aim = min(max(steady, hops[_FLOOR, centred]), 1.0)
+    peak, steady = 1.0, _steady_gain(guard, levels, limit)
     for index in range(min(window + ramp, count)):
-        aim = min(aim, hops[_PEAK, index])
-    hops[_AIM, 0] = aim
+        peak = min(peak, hops[_PEAK, index])
+    if lookahead == window:  # around the hop that this gain is for, and short enough for a flank
+        first = window - ramp // 2
+        floor = min(_matching_gain(hops[:, first:], 2 * ramp), 1.0)
+    else:
+        floor = min(_matching_gain(hops, window), peak)
+    hops[_AIM, 0] = max(min(peak, steady), floor)
     levels[_GAIN_BEFORE], levels[_GAIN] = levels[_GAIN], _total(hops[_AIM], ramp) / ramp
 
     for row in range(len(hops)):
@@ -158,13 +169,18 @@ def _guard(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int)
 
 
 def build(
-    sample_rate: int, headroom_db: float, least_cut_db: float, lookahead_s: float, loudest: Array
+    sample_rate: int,
+    headroom_db: float,
+    most_dbfs: float,
+    least_cut_db: float,
+    lookahead_s: float,
+    loudest: Array,
 ) -> tuple[Kernel, Snapshot, int]:
     """The kernel, where it publishes its last half second's energies, and its delay in frames.
 
-    It takes the original's two ears and then the processed sound's, lined up in time. It keeps
-    the mean square of each ear's loudest window in `loudest`. The energies are (2, ears, windows):
-    those that it was `GIVEN`, and those that it `PLAYED`.
+    It takes the original's two ears and then the processed sound's, lined up in time. Each ear's
+    row of `loudest` has the mean square of its loudest window: up to now, up to a window ago, and
+    so on. The energies are (2, ears, windows): those that it was `GIVEN`, and those it `PLAYED`.
     """
     hop = round(_HOP_S * sample_rate)
     window, lookahead = (round(time_s * sample_rate / hop) for time_s in (WINDOW_S, lookahead_s))
@@ -177,9 +193,10 @@ def build(
         lookahead=lookahead,
         ramp=ramp,
         headroom=10 ** (headroom_db / 10),
+        most=10 ** (most_dbfs / 10),
         least_cut_db=float(least_cut_db),
         loudest=loudest,
-        hops=memory.state((EARS, 5, window + ramp)),
+        hops=memory.state((EARS, 4, window + 2 * ramp)),
         recent=memory.state((EARS, _RECENT_WINDOWS)),
         levels=memory.state((EARS, 4)),
         delayed=memory.state(((lookahead + ramp) * hop, EARS)),
