@@ -17,12 +17,10 @@ from rtbank.metering.traces import Traces
 from rtbank.sources.source import Source
 from rtbank.studio.crossfade import Crossfade
 from rtbank.studio.settings import EARS, START_VOLUME_DB, StudioSettings
-from rtbank.studio.sound import CEILING_DBFS, HISTORY_S, Sound, made_from, mean_level_dbfs
+from rtbank.studio.sound import CEILING_DBFS, HISTORY_S, Sound, made_from
 from rtbank_designs.base import Design
 
 METRICS = ("LAeq", "LCeq", "LZeq", "LAFmax", "LCpeak", "LAF10", "LAF50", "LAF90")
-START_DBFS = -35.0
-"""A recording's mean level at the first volume. A microphone has unity gain."""
 RISE_DB_PER_S = 30.0
 
 _FADE_IN_DB = 24.0
@@ -46,8 +44,6 @@ class Patch:
         self._volume = Gain(-math.inf, rate, len(EARS))
         self._limiter = Limiter(CEILING_DBFS, rate, len(EARS))
         self._chain = Chain(self._crossfade, self._volume, self._limiter)
-        level_dbfs = mean_level_dbfs(source)
-        self._trim_db = (0 if level_dbfs is None else START_DBFS - level_dbfs) - START_VOLUME_DB
         self._volume_db = self._lowered_s = -math.inf
         # Compile all that a change may need, while another patch may still run.
         solo = Bank(design, "float32", channels=channels)
@@ -67,8 +63,8 @@ class Patch:
 
     @property
     def limited_samples(self) -> int:
-        """Those that the volume took past the ceiling."""
-        return self._limiter.limited_samples
+        """It rises while a limiter is at work."""
+        return self._limiter.limited_samples + self._sound.limiter.limited_samples
 
     def start(self, *meters: Meter) -> None:
         """Run on the source. If the sound is on, it fades in."""
@@ -117,7 +113,7 @@ class Patch:
             self.meter.merge(settings.groups)
 
     def _set_volume_db(self, volume_db: float) -> None:
-        self._volume.set("gain_db", volume_db + self._trim_db)
+        self._volume.set("gain_db", volume_db - START_VOLUME_DB)
         if volume_db < self._volume_db:
             self._lowered_s = self._crossfade.time_s
         self._volume_db = volume_db

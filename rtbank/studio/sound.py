@@ -1,6 +1,6 @@
 """What one choice of settings makes of the source. Nothing in it changes once it is built.
 
-input gain ─┬─ a solo, or the aid and the loss ─┬─ level guard
+input gain ─┬─ a solo, or the aid and the loss ─┬─ level guard ─ gain to the first volume ─ limiter
             └───────────── original ────────────┘
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtbank.engine.bank import Bank
-from rtbank.engine.blocks import Gain, Mix
+from rtbank.engine.blocks import Gain, Limiter, Mix
 from rtbank.engine.chain import Chain
 from rtbank.engine.graph import Stack
 from rtbank.engine.processor import Processor
@@ -26,6 +26,8 @@ from rtbank_designs.base import Design
 from rtbank_designs.support.arrays import Reals
 from rtbank_kernels.dynamics.level_guard import WINDOW_S
 
+START_DBFS = -35.0
+"""A recording's mean level at the first volume. A microphone has unity gain."""
 CEILING_DBFS = -1.0
 HEADROOM_DB = 8.0
 """Over the original's loudest 50 ms. The manual's 10 dB leaves room for a crossfade."""
@@ -42,7 +44,7 @@ _LEVEL_RANGE_DBFS = (-80.0, 60.0)  # a file that is all but silent is not raised
 
 
 class Sound:
-    """`processor` gives two ears, on the source's scale.
+    """`processor` gives two ears, as they are heard at the first volume.
 
     `loudest_dbfs` is the source's loudest 50 ms in each ear, as far as it has been heard.
     """
@@ -75,7 +77,11 @@ class Sound:
         self.guard = self._guard(source, settings, known_dbfs)
         twice = np.tile(np.eye(channels), (2, 1)) * 10 ** (self._gain_db / 20)
         both = Stack(Mix(to_ears, rate), Chain(*heard))
-        self.processor = Chain(Mix(twice, rate), both, self.guard)
+        level_dbfs = mean_level_dbfs(source)
+        trim = Gain(0 if level_dbfs is None else START_DBFS - level_dbfs, rate, len(EARS))
+        self.limiter = Limiter(CEILING_DBFS, rate, len(EARS))
+        """Ahead of the crossfade, which would otherwise hide from it the peaks that it acts on."""
+        self.processor = Chain(Mix(twice, rate), both, self.guard, trim, self.limiter)
         self.warm_up = self._warm_up(settings.with_aid)
         """What to run over the past, and for how long, to sound as if it had been on all along."""
 

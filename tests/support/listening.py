@@ -9,8 +9,9 @@ import rtbank
 from rtbank.hearing.audiogram import STANDARDS
 from rtbank.hearing.prescriptions import PRESCRIPTIONS
 from rtbank.sources.replay import Replay
-from rtbank.studio.patch import START_DBFS, Patch
+from rtbank.studio.patch import Patch
 from rtbank.studio.settings import START_VOLUME_DB, StudioSettings, with_threshold
+from rtbank.studio.sound import START_DBFS
 
 FAINT_DBFS = START_DBFS - 40
 STEP_S = 0.025

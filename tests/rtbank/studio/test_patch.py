@@ -199,7 +199,7 @@ def test_unguarded_sound_is_that_of_the_aid_even_after_a_change(noise):
     scale_db_spl = 65 - level_db(noise)
     aid = rtbank.HearingAid(standard("N2"), "fig6", LOW_RATE, scale_db_spl, levels="speech")
     aid.set_volume_db(START_DBFS - level_db(noise))
-    delay = 60 * LOW_RATE // 1000 + 2 * aid.delay_samples
+    delay = 60 * LOW_RATE // 1000 + 3 * aid.delay_samples
     expected = aid.process(noise[: round(bench.time_s * LOW_RATE) - delay])
     assert level_db(heard[-8000:, 0] - expected[-8000:]) < level_db(expected) - 60
     assert bench.patch.turned_down_db == 0
