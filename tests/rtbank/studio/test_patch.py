@@ -147,7 +147,6 @@ def test_generated_sounds_make_no_burst_unless_the_guard_is_off(monkeypatch):
 def test_loud_syllables_are_held_down_and_the_rest_is_left(speech, name, monkeypatch):
     def heard_db(**settings):
         bench = Bench(speech, LOW_RATE, view="aid", audiogram=standard(name), **settings)
-        bench.patch.apply(bench.patch.settings._replace(volume_db=-50))  # far from the limiter
         return levels_db(bench.run(4), LOW_RATE)
 
     original, guarded = heard_db(hear="original"), heard_db()
@@ -177,31 +176,33 @@ def test_a_maximum_output_is_counted(noise):
     assert bench.patch.turned_down_db == 0
 
 
-def test_a_sound_that_is_always_too_loud_gets_a_steady_cut_that_is_told(noise, monkeypatch):
-    def last_second():
-        fitting = {"audiogram": standard("N6"), "through_loss": False, "volume_db": -50}
-        bench = Bench(noise, LOW_RATE, view="aid", **fitting)
-        return bench.run(4)[-LOW_RATE:], bench.patch.turned_down_db
+def plain_aid(bench, audiogram, prescription):
+    """What the aid alone makes of all that `bench` has played, as late and as loud."""
+    samples, spare_db = bench.samples[:, 0], 40
+    scale_db_spl = 65 - level_db(samples)
+    aid = rtbank.HearingAid(audiogram, prescription, LOW_RATE, scale_db_spl, levels="speech")
+    aid.set_volume_db(START_DBFS - level_db(samples) - spare_db)
+    delay = 60 * LOW_RATE // 1000 + 3 * aid.delay_samples
+    return aid.process(samples[: round(bench.time_s * LOW_RATE) - delay]) * 10 ** (spare_db / 20)
 
-    guarded, told_db = last_second()
-    unguard(monkeypatch)
-    cuts_db = levels_db(last_second()[0], LOW_RATE) - levels_db(guarded, LOW_RATE)
-    assert level_db(guarded) > START_DBFS - 30 + 15
+
+def test_a_sound_that_is_always_too_loud_gets_a_steady_cut_that_is_told(noise):
+    bench = Bench(noise, LOW_RATE, view="aid", audiogram=standard("N6"), through_loss=False)
+    guarded = bench.run(4)[-LOW_RATE:, 0]
+    plain = plain_aid(bench, standard("N6"), "nal-r")[-LOW_RATE:]
+    cuts_db = levels_db(plain, LOW_RATE) - levels_db(guarded, LOW_RATE)
+    assert level_db(guarded) > START_DBFS + 15
     assert np.ptp(cuts_db) < 1.5
-    assert told_db == pytest.approx(cuts_db[len(cuts_db) // 2 :].mean(), abs=0.3)
-    assert told_db > 5
+    assert cuts_db.min() > 5
+    assert bench.patch.turned_down_db == pytest.approx(cuts_db[-LOW_RATE // 2 :].mean(), abs=0.3)
 
 
 def test_unguarded_sound_is_that_of_the_aid_even_after_a_change(noise):
     bench = Bench(noise, LOW_RATE, view="aid", through_loss=False, prescription="fig6")
     bench.run(1)
-    heard = bench.change(1, audiogram=standard("N2"))
-    scale_db_spl = 65 - level_db(noise)
-    aid = rtbank.HearingAid(standard("N2"), "fig6", LOW_RATE, scale_db_spl, levels="speech")
-    aid.set_volume_db(START_DBFS - level_db(noise))
-    delay = 60 * LOW_RATE // 1000 + 3 * aid.delay_samples
-    expected = aid.process(noise[: round(bench.time_s * LOW_RATE) - delay])
-    assert level_db(heard[-8000:, 0] - expected[-8000:]) < level_db(expected) - 60
+    heard = bench.change(1, audiogram=standard("N2"))[-8000:, 0]
+    plain = plain_aid(bench, standard("N2"), "fig6")[-8000:]
+    assert level_db(heard - plain) < level_db(plain) - 60
     assert bench.patch.turned_down_db == 0
 
 
