@@ -26,10 +26,12 @@ class Replay(Source):
     def __init__(self, name: str, sample_rate: int, channels: int) -> None:
         self.name, self.sample_rate, self.channels = name, sample_rate, channels
         self.sink: Callable[[Reals], None] = lambda block: None
-        self._running, self._stopping = threading.Lock(), threading.Event()
+        self.paused = False
+        """Its time stands still, and `advance` gives the player silence."""
+        self.steady, self._stopping = threading.RLock(), threading.Event()
         self._thread: threading.Thread | None = None
         self._failure: Error | None = None
-        self._frames = self._clipped_samples = 0
+        self._frames = self._metered_frames = self._clipped_samples = 0
         self._held_s = 0.0
 
     @abstractmethod
@@ -52,6 +54,7 @@ class Replay(Source):
         while not self.ended and (due := round(time_s * self.sample_rate) - self._frames) > 0:
             measured, played = self._next(min(due, BLOCK_SAMPLES // self.channels))
             self._frames += len(played)
+            self._metered_frames += len(measured)
             self._clipped_samples += int(np.count_nonzero(np.abs(measured) >= CLIPPING_AMPLITUDE))
             for meter in self._meters:
                 meter.process(measured)
@@ -64,10 +67,13 @@ class Replay(Source):
 
     def advance(self, duration_s: float) -> None:
         """At once, from any thread. A failure is kept for `check`."""
-        with self._running:
+        with self.steady:
             try:
                 self.check()
-                self.update(self.time_s + duration_s)
+                if not self.paused:
+                    self.update(self.time_s + duration_s)
+                elif self._player and (frames := round(duration_s * self.sample_rate)) > 0:
+                    self._player.process(np.zeros((frames, self.channels)))
             except Error as error:
                 self._failure = error
 
@@ -83,9 +89,14 @@ class Replay(Source):
     def stats(self) -> Stats:
         return Stats(self._frames, 0, 0.0, 0.0, 0.0, self._clipped_samples, 0, 0)
 
+    @property
+    def metered_s(self) -> float:
+        return self._metered_frames / self.sample_rate
+
     def _keep_time(self) -> None:
         origin_s = time.monotonic() - self._held_s - self.time_s
         while not (self._stopping.wait(_TICK_S) or self._failure):
             due_s = time.monotonic() - self._held_s - origin_s - self.time_s
-            origin_s += max(due_s - _MAX_BACKLOG_S, 0)
-            self.advance(min(due_s, _MAX_BACKLOG_S))
+            kept_s = 0 if self.paused else min(due_s, _MAX_BACKLOG_S)
+            origin_s += due_s - kept_s
+            self.advance(kept_s)

@@ -1,6 +1,7 @@
 """What a screen needs of anything that feeds its processors in real time."""
 
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
 
 from rtbank.analysis.level_log import LevelLog
 from rtbank.devices.live import Stats
@@ -24,6 +25,12 @@ class Source(ABC):
     ended = False
     is_live = False
     """Whether its sound goes straight to a device, where it can feed back."""
+    is_lost = False
+    """Whether its device has gone, and is being waited for."""
+    missing_s = 0.0
+    """How much sound was missed while the device was away."""
+    steady: AbstractContextManager[object] = nullcontext()
+    """While this is held, no meter is being led up to another place in the sound."""
     recorder: AudioWriter | None = None
     log: LevelLog | None = None
     """It has a meter of its own, so that a screen's keys do not change what is logged."""
@@ -62,3 +69,8 @@ class Source(ABC):
     def time_s(self) -> float:
         """How much sound has come."""
         return self.stats.frames / self.sample_rate
+
+    @property
+    def metered_s(self) -> float:
+        """How much of that the meters were given."""
+        return self.time_s

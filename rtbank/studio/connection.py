@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -20,29 +21,37 @@ _MAX_UNSEEN = 2 * READINGS_PER_S
 _MAX_OUTGOING = 512
 _MAX_REQUESTS = 16
 _MAX_HOLD_S = 0.5
+_OVERDUE_S = 1.5  # with a receipt's period and the fade, under 2 s
+_WATCH_S = 0.05
+_FROZEN = "the microphone's sound was turned off, because the page stopped answering"
 
 
 class Connection:
-    """A page sends a receipt for every few readings. If it stalls, nothing more is sent to it."""
+    """A page sends a receipt for every few readings.
+
+    If it stalls, nothing more is sent to it, and a microphone that it turned on is silenced.
+    """
 
     def __init__(self, number: int, socket: WebSocket, control: Control) -> None:
         self.number, self._socket, self._control = number, socket, control
         self._outgoing: asyncio.Queue[str | bytes] = asyncio.Queue(_MAX_OUTGOING)
         self._requests: asyncio.Queue[Callable[..., None]] = asyncio.Queue(_MAX_REQUESTS)
-        self._unseen = 0
+        self._unseen, self._prompt_s = 0, time.monotonic()
         self._state: str | None = None
 
     async def serve(self, greeting: dict[str, Any]) -> None:
         """Until the page goes."""
         own = {"type": "hello", "page": self.number, "readings_per_receipt": READINGS_PER_RECEIPT}
         self._outgoing.put_nowait(json.dumps(own | greeting))
-        tasks = [asyncio.create_task(work()) for work in (self._receive, self._answer, self._send)]
+        duties = self._receive, self._answer, self._send, self._watch
+        tasks = [asyncio.create_task(duty()) for duty in duties]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             done.pop().result()
         finally:
             for task in tasks:
                 task.cancel()
+            self._mute_own()
             self._control.submit(lambda session: session.leave(self.number))
 
     def show(self, state: str, reading: str) -> None:
@@ -63,6 +72,20 @@ class Connection:
     def _keeps_up(self) -> bool:
         return self._unseen < _MAX_UNSEEN and self._outgoing.qsize() < _MAX_OUTGOING // 2
 
+    def _mute_own(self) -> bool:
+        session = self._control.session
+        return session.listener == self.number and session.mute()
+
+    async def _watch(self) -> None:
+        """A frozen page leaves its socket open, and nobody could press Stop in it."""
+        while True:
+            await asyncio.sleep(_WATCH_S)
+            if self._unseen < READINGS_PER_RECEIPT:
+                self._prompt_s = time.monotonic()
+            elif time.monotonic() - self._prompt_s > _OVERDUE_S and self._mute_own():
+                left = self._control.submit(lambda session: session.leave(self.number, _FROZEN))
+                await asyncio.wrap_future(left)
+
     async def _send(self) -> None:
         with suppress(WebSocketDisconnect, RuntimeError):  # the second, once it has been closed
             while True:
@@ -71,8 +94,9 @@ class Connection:
                 await self._socket.send({"type": "websocket.send", kind: item})
 
     async def _receive(self) -> None:
-        """Receipts and the pace are taken at once, as a request may keep the studio busy."""
+        """What needs no answer is taken at once, as a request may keep the studio busy."""
         while (event := await self._socket.receive())["type"] == "websocket.receive":
+            self._prompt_s = time.monotonic()
             try:
                 await self._take(_parsed(event.get("text")))
             except Error as error:
@@ -84,6 +108,8 @@ class Connection:
         elif message.get("type") == "pace":
             spare_s = checks.number("spare_s", message.get("spare_s"), -_MAX_HOLD_S, _MAX_HOLD_S)
             self._control.session.hold_back(self.number, spare_s)
+        elif message.get("type") == "mute":  # a request to turn the sound off follows
+            self._control.session.mute()
         else:
             await self._requests.put(lambda session: session.handle(self.number, message))
 

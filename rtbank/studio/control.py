@@ -12,7 +12,7 @@ from rtbank.studio.session import Session
 
 READINGS_PER_S = 40
 
-Job = Callable[[Session], None]
+Job = Callable[[Session], Any]
 
 
 class Control:
@@ -23,11 +23,11 @@ class Control:
         self.state: str | None = None
         """As JSON. It is the same object for as long as nothing changes."""
         self._facts: tuple[Any, ...] = ()
-        self._jobs: queue.SimpleQueue[tuple[Job, Future[None]]] = queue.SimpleQueue()
+        self._jobs: queue.SimpleQueue[tuple[Job, Future[Any]]] = queue.SimpleQueue()
 
-    def submit(self, job: Job) -> Future[None]:
-        """Have `job` run. When the future is done, `state` shows the result."""
-        future: Future[None] = Future()
+    def submit(self, job: Job) -> Future[Any]:
+        """Have `job` run. When the future is done, `state` shows its effect."""
+        future: Future[Any] = Future()
         self._jobs.put((job, future))
         return future
 
@@ -39,7 +39,7 @@ class Control:
             if (now_s := time.monotonic()) >= due_s:
                 due_s = max(due_s + period_s, now_s + period_s / 2)
                 self.session.keep_running(period_s)
-                reading = reports.reading(self.session.patch, now_s - start_s)
+                reading = reports.reading(self.session, now_s - start_s)
                 publish(self._refresh(), _compact(reading))
             try:
                 job, future = self._jobs.get(timeout=max(due_s - time.monotonic(), 0))
@@ -48,14 +48,14 @@ class Control:
             if future.set_running_or_notify_cancel():
                 self._do(job, future)
 
-    def _do(self, job: Job, future: Future[None]) -> None:
+    def _do(self, job: Job, future: Future[Any]) -> None:
         try:
-            job(self.session)
+            result = job(self.session)
             self._refresh()
         except Exception as error:
             future.set_exception(error)
         else:
-            future.set_result(None)
+            future.set_result(result)
 
     def _refresh(self) -> str:
         if (facts := reports.facts(self.session)) != self._facts or self.state is None:

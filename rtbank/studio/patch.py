@@ -13,14 +13,12 @@ from rtbank.engine.chain import Chain
 from rtbank.engine.processor import GLIDE_S
 from rtbank.hearing.aid_chain import AidChain
 from rtbank.metering.meter import Meter
-from rtbank.metering.traces import Traces
 from rtbank.sources.source import Source
 from rtbank.studio.crossfade import Crossfade
 from rtbank.studio.settings import EARS, START_VOLUME_DB, StudioSettings
 from rtbank.studio.sound import CEILING_DBFS, HISTORY_S, Sound, made_from
 from rtbank_designs.base import Design
 
-METRICS = ("LAeq", "LCeq", "LZeq", "LAFmax", "LCpeak", "LAF10", "LAF50", "LAF90")
 RISE_DB_PER_S = 30.0
 
 _FADE_IN_DB = 24.0
@@ -31,14 +29,7 @@ class Patch:
 
     def __init__(self, source: Source, design: Design, settings: StudioSettings) -> None:
         self.source, self.settings, self._design = source, settings, design
-        rate, channels, calibration = source.sample_rate, source.channels, source.full_scale_db_spl
-        self.meter = Meter(
-            design, channels=channels, full_scale_db_spl=calibration, metrics=METRICS
-        )
-        self.traces = Traces(design.band_count)
-        self._set_meter(settings)
-        self.meter.process(np.zeros((0, channels)))
-
+        rate, channels = source.sample_rate, source.channels
         self._sound = Sound(source, design, settings)
         self._crossfade = Crossfade(self._sound.processor, HISTORY_S)
         self._volume = Gain(-math.inf, rate, len(EARS))
@@ -69,7 +60,7 @@ class Patch:
     def start(self, *meters: Meter) -> None:
         """Run on the source. If the sound is on, it fades in."""
         self._set_volume_db(-math.inf)
-        self.source.start(*meters or [self.meter], player=self._chain)
+        self.source.start(*meters, player=self._chain)
 
     def stop(self) -> None:
         """Fade out, and let go of the source."""
@@ -82,10 +73,6 @@ class Patch:
         before, sound = self.settings, self._sound
         if made_from(settings) != made_from(before):
             sound = Sound(self.source, self._design, settings, sound.loudest_dbfs)
-        self._set_meter(settings)
-        meanings = [(s.groups, s.weighting, s.channel) for s in (before, settings)]
-        if meanings[0] != meanings[1]:
-            self.traces.drop_peaks()
         self.settings = settings
         self.follow_volume(0)
         if sound is not self._sound:
@@ -98,19 +85,11 @@ class Patch:
     def follow_volume(self, elapsed_s: float) -> None:
         """Go towards the volume that is set: down at once, and up slowly."""
         wanted_db = self.settings.volume_db if self.settings.sound else -math.inf
-        from_db = self._volume_db if self._volume_db > -math.inf else wanted_db - _FADE_IN_DB
+        from_db = self._volume_db
+        if from_db == -math.inf:  # a slow fade would swallow the start of a file
+            from_db = START_VOLUME_DB if self.source.duration_s else wanted_db - _FADE_IN_DB
         if wanted_db != self._volume_db:
             self._set_volume_db(min(wanted_db, from_db + RISE_DB_PER_S * elapsed_s))
-
-    def restart(self) -> None:
-        """Start the metrics and the held peaks again."""
-        self.meter.restart()
-        self.traces.drop_peaks()
-
-    def _set_meter(self, settings: StudioSettings) -> None:
-        self.meter.set_weighting(settings.weighting, settings.time_weighting)
-        if settings.groups != self.meter.groups:
-            self.meter.merge(settings.groups)
 
     def _set_volume_db(self, volume_db: float) -> None:
         self._volume.set("gain_db", volume_db - START_VOLUME_DB)

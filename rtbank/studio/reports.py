@@ -1,6 +1,5 @@
 """What pages are told, as plain values: the choices once, the state on a change, and readings."""
 
-import functools
 from pathlib import Path
 from typing import Any
 
@@ -8,14 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtbank.engine.band_names import band_labels
-from rtbank.hearing.audiogram import STANDARDS, Audiogram
 from rtbank.hearing.gain_table import GainTable
 from rtbank.hearing.prescriptions import PRESCRIPTIONS
-from rtbank.metering.traces import per_design_band
 from rtbank.sources.signals import SIGNALS
-from rtbank.studio.patch import Patch
-from rtbank.studio.session import Session
-from rtbank.studio.settings import EARS, LIMITS, points_of
+from rtbank.studio.session import FILE, MICROPHONE, TABLE, Session
+from rtbank.studio.settings import EARS, LIMITS
 from rtbank.text import printable
 from rtbank_designs.gains.speech import NORMAL_DB_SPL
 
@@ -23,41 +19,42 @@ Report = dict[str, Any]
 
 _TARGET_HZ = 125 * 2 ** (np.arange(-3, 43) / 6)
 _TARGET_LEVELS_DB_SPL = (50, 65, 80)
-_standard = functools.cache(Audiogram.standard)
 
 
 def facts(session: Session) -> tuple[Any, ...]:
     """What `state` is made from. It is quick to compare."""
-    source = session.patch.source
-    own = session.own_audiogram, session.recording, session.notice, session.listener
-    points = points_of(session.settings.audiogram)
-    return session.patch, session.settings, points, source.warnings, *own
+    measured = session.measurement.run, session.patch.source.is_lost
+    own = session.audiograms, session.table, session.recording, session.notices.shown
+    return session.patch, session.settings, session.listener, *measured, *own
 
 
 def state(session: Session) -> Report:
     """All that a page shows and that does not move with the sound."""
-    patch, settings, own = session.patch, session.settings, session.own_audiogram
-    source, meter, aid = patch.source, patch.meter, patch.hearing.aid
-    sources = {key: name for key, (name, _) in SIGNALS.items()} | {"microphone": "Microphone"}
-    audiograms = {"own": own[1]} if own else {}
-    audiograms |= {name: _standard(name) for name in STANDARDS}
-    points = points_of(settings.audiogram)
-    chosen = next((key for key, it in audiograms.items() if points_of(it) == points), "")
-    notes = own[1].notes if own and chosen == "own" else ()
+    patch, settings, history = session.patch, session.settings, session.audiograms
+    source, meter, aid = patch.source, session.measurement.meter, patch.hearing.aid
+    sources = {key: name for key, (name, _) in SIGNALS.items()}
+    sources |= {FILE: session.recording.name} if session.recording else {}
+    sources[MICROPHONE] = "Microphone"  # last, so that arrow keys need not pass its question
+    rules = {name: name for name in PRESCRIPTIONS}
+    rules |= {TABLE: session.table[0]} if session.table else {}
+    keys = {
+        "audiogram": history.shelf.chosen,
+        "source": session.source_key,
+        "prescription": settings.prescription if isinstance(settings.prescription, str) else TABLE,
+    }
     return {
         "type": "state",
-        "settings": {
-            name: value
-            for name, value in settings._asdict().items()
-            if name not in ("audiogram", "groups")
-        }
-        | {"audiogram": chosen, "source": session.source_key},
+        "run": session.measurement.run,
+        "settings": {name: it for name, it in settings._asdict().items() if name != "groups"}
+        | keys,
         "choices": {
-            "source": [*sources.items(), *[("file", r.name) for r in [session.recording] if r]],
+            "source": list(sources.items()),
             "bank": [(bank, printable(Path(bank).name)) for bank in session.banks],
-            "prescription": [(name, name) for name in PRESCRIPTIONS],
-            "audiogram": [(key, own[0] if own and key == "own" else key) for key in audiograms],
+            "prescription": list(rules.items()),
+            "audiogram": [(key, entry.name) for key, entry in history.shelf.entries.items()],
         },
+        "can_undo": bool(history.past),
+        "can_redo": bool(history.future),
         "limits": LIMITS,
         "source": {
             "name": printable(source.name),
@@ -65,9 +62,11 @@ def state(session: Session) -> Report:
             "channels": source.channels,
             "duration_s": source.duration_s,
             "is_live": source.is_live,
+            "is_lost": source.is_lost,
         },
         "listener": session.listener,
-        "notes": [printable(note) for note in (session.notice, *source.warnings, *notes) if note],
+        "notes": list(session.notices.shown.values()),
+        "note_numbers": list(session.notices.shown),
         "unit": meter.unit,
         "full_scale_db": source.full_scale_db_spl or 0,
         "centers_hz": meter.design.centers_hz.tolist(),
@@ -82,38 +81,38 @@ def state(session: Session) -> Report:
         ],
         "ears": {
             ear: {
-                "points": list(points[ear].items()),
+                "points": list(history.shelf.entry.ears[ear].items()),
                 "targets": _targets(table),
             }
             for ear, table in zip(EARS, aid.targets, strict=True)
         },
         "target_hz": _rounded(_TARGET_HZ),
         "aid_centers_hz": _rounded(aid.centers_hz),
+        "turned_down_db": round(patch.turned_down_db),  # for older clients; readings follow it
     }
 
 
-def reading(patch: Patch, time_s: float) -> Report:
-    """The levels now. Those of bands are for each of the bank's own, merged or not."""
-    meter, channel, aid = patch.meter, patch.settings.channel, patch.hearing.aid
-    tally = meter.tally()
-
-    def spread(levels_db: Any) -> Any:
-        return per_design_band(levels_db[channel, :-1], meter.groups, meter.design.band_count)
-
-    levels_db = tally.levels_db
-    patch.traces.add(spread(levels_db), time_s)
+def reading(session: Session, time_s: float) -> Report:
+    """The levels now, in the bands of the state that is sent before it."""
+    patch, measurement, aid = session.patch, session.measurement, session.patch.hearing.aid
+    now, whole = measurement.read(time_s)
     heard_db_hl = aid.input_levels_db_spl - NORMAL_DB_SPL.at(aid.centers_hz)
     return {
         "type": "reading",
         "time_s": round(time_s, 3),
+        "sound_s": round(now.sound_s, 3),
         "position_s": patch.source.position_s,
-        "levels_db": _rounded(patch.traces.levels_db),
-        "peaks_db": _rounded(patch.traces.peaks_db),
-        "leq_db": _rounded(spread(tally.leq_db)),
-        "total_db": _rounded(levels_db[channel, -1]),
-        "measured_s": round(int(tally.frames) / meter.sample_rate, 1),
-        "metrics": {name: _rounded(levels[channel]) for name, levels in tally.metrics.items()},
-        "clipped_samples": int(tally.clipped_samples[channel]),
+        "fresh": now.fresh,
+        "shows_whole": measurement.shows_whole,
+        "levels_db": _rounded(now.levels_db),
+        "peaks_db": _rounded(now.peaks_db),
+        "total_db": _rounded(now.total_db),
+        "leq_db": _rounded(whole.leq_db),
+        "max_db": _rounded(whole.max_db),
+        "measured_s": round(whole.measured_s, 3),
+        "missing_s": round(measurement.missing_s, 1),
+        "metrics": {name: _rounded(level_db) for name, level_db in whole.metrics.items()},
+        "clipped_samples": whole.clipped_samples,
         "limited_samples": patch.limited_samples,
         "turned_down_db": round(patch.turned_down_db),
         "ears": {

@@ -9,7 +9,6 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from importlib import resources
 from pathlib import Path, PurePath
 
@@ -23,6 +22,7 @@ from starlette.websockets import WebSocket
 from rtbank.studio import uploads
 from rtbank.studio.connection import Connection
 from rtbank.studio.control import Control
+from rtbank.studio.downloads import Downloads
 from rtbank.studio.guard import ADDRESS, Guard
 from rtbank_designs.support.arrays import Reals
 from rtbank_designs.support.errors import ArgumentError
@@ -42,7 +42,7 @@ _TYPES = {
 
 
 class Server:
-    """Serves the page, its socket and its uploads. `publish` and `deliver` are for any thread."""
+    """Serves the page, its socket and its files. `publish` and `deliver` are for any thread."""
 
     def __init__(self, control: Control, port: int, folder: Path) -> None:
         secret = secrets.token_urlsafe(24)
@@ -54,11 +54,10 @@ class Server:
             for file in (resources.files(__package__) / "page").iterdir()
             if PurePath(file.name).suffix in _TYPES
         }
-        dropped = uploads.Uploads(folder, control)
         routes = [
             WebSocketRoute("/socket", self._connect),
-            Route("/upload/sound", partial(dropped.take, is_sound=True), methods=["POST"]),
-            Route("/upload/audiogram", partial(dropped.take, is_sound=False), methods=["POST"]),
+            Route("/upload/{kind}", uploads.Uploads(folder, control).take, methods=["POST"]),
+            Route("/download/{name}", Downloads(folder, control).give),
             Route("/", self._file),
             Route("/{name}", self._file),
         ]

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 from rtbank.engine.loading import DEFAULT_PRESET
 from rtbank.hearing.audiogram import Audiogram
+from rtbank.hearing.gain_table import GainTable
 from rtbank.hearing.parameters import FITTING
-from rtbank.hearing.prescriptions import PRESCRIPTIONS, InputSignal
+from rtbank.hearing.prescriptions import InputSignal
 from rtbank_designs.groups import Groups
 from rtbank_designs.standards.weighting import FREQUENCY_WEIGHTINGS, TIME_CONSTANTS_S
 from rtbank_designs.support import checks
@@ -16,6 +17,7 @@ VOLUME_RANGE_DB = (-50.0, 0.0)
 START_VOLUME_DB = -20.0
 INPUT_GAIN_RANGE_DB = (-15.0, 15.0)
 EARS = ("left", "right")
+EAR_CHOICES = ["left"], ["right"], list(EARS)
 FEATURES = "levels", "linked", "noise_reduction_db", "max_output_db_spl"
 """The aid's parameters that the page has a control for."""
 LIMITS = {name: (FITTING[name].low, FITTING[name].high) for name in FEATURES if FITTING[name].unit}
@@ -45,7 +47,7 @@ class StudioSettings(NamedTuple):
     through_loss: bool = True
     """Whether "aided" is heard as the listener would hear it, or as the aid puts it out."""
     input_gain_db: float = 0.0
-    prescription: str = "nal-r"
+    prescription: str | GainTable = "nal-r"
     levels: InputSignal = "speech"
     linked: bool = False
     noise_reduction_db: float = 0.0
@@ -75,12 +77,17 @@ def flag(name: str, value: object) -> bool:
 
 
 def changed(
-    settings: StudioSettings, changes: object, banks: Collection[str], channels: int
+    settings: StudioSettings,
+    changes: object,
+    banks: Collection[str],
+    prescriptions: Mapping[str, str | GainTable],
+    channels: int,
 ) -> StudioSettings:
     """`settings` with the plain values of a page's controls."""
     rules: dict[str, Callable[[str, Any], Any]] = {
         **_RULES,
         "bank": _one_of(banks),
+        "prescription": lambda name, key: prescriptions[checks.choice(name, key, prescriptions)],
         "channel": partial(checks.integer, low=0, high=channels - 1),
     }
     if not isinstance(changes, Mapping):
@@ -97,17 +104,6 @@ def points_of(audiogram: Audiogram) -> dict[str, Points]:
         ear: {**points, **dict.fromkeys(points.no_response_hz, "NR")} if points else {}
         for ear, points in ears.items()
     }
-
-
-def with_threshold(audiogram: Audiogram, ears: Any, freq_hz: Any, level_db_hl: Any) -> Audiogram:
-    """`audiogram` with one of its points moved, in either ear or both."""
-    checks.choice("ears", ears, [["left"], ["right"], list(EARS)])
-    points = points_of(audiogram)
-    checks.choice("freq_hz", freq_hz, sorted({freq for ear in ears for freq in points[ear]}))
-    for ear in ears:
-        if freq_hz in points[ear]:
-            points[ear][freq_hz] = level_db_hl
-    return Audiogram(left=points["left"] or None, right=points["right"] or None)
 
 
 def _one_of(allowed: Collection[str]) -> Callable[[str, Any], Any]:
@@ -133,6 +129,5 @@ _RULES: dict[str, Callable[[str, Any], Any]] = {
     "hear": _one_of(["original", "loss", "aided"]),
     "through_loss": flag,
     "input_gain_db": _within(*INPUT_GAIN_RANGE_DB),
-    "prescription": _one_of(PRESCRIPTIONS),
     **dict.fromkeys(FEATURES, _declared),
 }

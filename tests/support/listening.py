@@ -9,8 +9,9 @@ import rtbank
 from rtbank.hearing.audiogram import STANDARDS
 from rtbank.hearing.prescriptions import PRESCRIPTIONS
 from rtbank.sources.replay import Replay
+from rtbank.studio.audiograms import Shelf
 from rtbank.studio.patch import Patch
-from rtbank.studio.settings import START_VOLUME_DB, StudioSettings, with_threshold
+from rtbank.studio.settings import START_VOLUME_DB, StudioSettings
 from rtbank.studio.sound import START_DBFS
 
 FAINT_DBFS = START_DBFS - 40
@@ -60,6 +61,10 @@ class Bench(Replay):
 @functools.cache
 def _design(rate):
     return rtbank.engine.loading.load_for("third-octave", rate)[0]
+
+
+def with_threshold(audiogram, *point):
+    return Shelf({}, "").opening("", audiogram).setting(*point).entry.audiogram
 
 
 def level_db(samples):

@@ -1,17 +1,22 @@
 """Runs `rtbank studio`, and talks to it as a page does or through the system's Chromium."""
 
+import base64
 import http.client
+import io
 import json
 import os
 import shutil
 import signal
 import subprocess
 import tempfile
+import time
 from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import numpy as np
+import pytest
+import soundfile
 from websockets.sync.client import connect
 
 from tests.support import servers
@@ -28,6 +33,11 @@ _QUIET_CHROMIUM = [
     "--disable-quic",
     "--disable-sync",
 ]
+# With no GPU, drawing is most of what a test costs.
+FEW_FRAMES = """
+window.frameMs = 200;
+window.requestAnimationFrame = (draw) => setTimeout(draw, window.frameMs);
+"""
 
 
 class Studio:
@@ -53,6 +63,17 @@ class Studio:
         response.body = response.read()
         link.close()
         return response
+
+    def upload(self, kind, name, body, query=""):
+        """Gives the status and the error's text."""
+        response = self.request(f"upload/{kind}?name={name}{query}", "POST", body)
+        return response.status, json.loads(response.body).get("message")
+
+    def download(self, name, folder):
+        response = self.request(f"download/{name}")
+        assert response.status == 200, response.body
+        (folder / name).write_bytes(response.body)
+        return folder / name
 
     @contextmanager
     def client(self):
@@ -91,6 +112,13 @@ class Client:
     def next_reading(self):
         while self.receive()["type"] != "reading":
             pass
+        return self.reading
+
+    def until(self, condition):
+        """The first reading after which `condition()` holds."""
+        deadline_s = time.monotonic() + PATIENCE_S
+        while self.next_reading() and not condition():
+            assert time.monotonic() < deadline_s, (self.state["notes"], self.reading)
         return self.reading
 
     def answer(self, data):
@@ -136,6 +164,7 @@ def running_studio(*arguments, environment=None):
                 assert "Traceback" not in studio.stderr, studio.stderr
             finally:
                 servers.Server(process, environment).stop()
+                print((folder / "stderr").read_text(encoding="utf-8"))  # shown if the test fails
 
 
 def chromium_path():
@@ -159,8 +188,11 @@ def running_browser():
 
 
 @contextmanager
-def open_page(browser, studio, script=None, **options):
-    """The page, once it shows levels. Its console must stay clean. `script` runs before it."""
+def open_page(browser, studio, script=FEW_FRAMES, **options):
+    """The page, once it shows levels. `script` runs before it.
+
+    Its console must stay clean, except for the browser's own line about a file that was refused.
+    """
     from playwright.sync_api import expect
 
     complaints = []
@@ -168,12 +200,11 @@ def open_page(browser, studio, script=None, **options):
         page = context.new_page()
         page.on("console", lambda message: complaints.append(message.text))
         page.on("pageerror", lambda error: complaints.append(str(error)))
-        if script:
-            page.add_init_script(script)
+        page.add_init_script(script)
         page.goto(studio.url)
         expect(page.locator("#source-facts")).to_contain_text("kHz", timeout=1000 * START_S)
         yield page
-    assert not complaints, complaints
+    assert not [text for text in complaints if "status of 400" not in text], complaints
 
 
 def centre_of(locator):
@@ -186,3 +217,40 @@ def drag(page, start, end):
     page.mouse.down()
     page.mouse.move(*end, steps=4)
     page.mouse.up()
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def eventually(measure, wanted, tolerance=0):
+    deadline_s = time.monotonic() + PATIENCE_S
+    while (found := measure()) != pytest.approx(wanted, abs=tolerance):
+        assert time.monotonic() < deadline_s, found
+
+
+def drop(page, files):
+    """Drop files, a mapping of names to bytes, on the page."""
+    transfer = page.evaluate_handle(
+        """(files) => {
+          const transfer = new DataTransfer();
+          for (const [name, text] of files) {
+            const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+            transfer.items.add(new File([bytes], name));
+          }
+          return transfer;
+        }""",
+        [[name, base64.b64encode(content).decode()] for name, content in files.items()],
+    )
+    page.dispatch_event("main", "drop", {"dataTransfer": transfer})
+
+
+def wav(samples, sample_rate=48_000, subtype="FLOAT"):
+    file = io.BytesIO()
+    soundfile.write(file, samples, sample_rate, subtype, format="WAV")
+    return file.getvalue()
+
+
+def sine(freq_hz, duration_s=2.0, sample_rate=48_000):
+    """At -23 dBFS."""
+    return 0.1 * np.sin(2 * np.pi * freq_hz * np.arange(duration_s * sample_rate) / sample_rate)

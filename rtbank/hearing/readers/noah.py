@@ -6,9 +6,8 @@ from xml.etree.ElementTree import Element
 
 from rtbank.hearing.readers import points, xml_stream
 from rtbank.hearing.readers.notes import Notes
-from rtbank.hearing.readers.points import NO_RESPONSE, Ears, Point
+from rtbank.hearing.readers.points import NO_RESPONSE, Ears, ListenerError, Point
 from rtbank.text import counted
-from rtbank_designs.support.errors import ArgumentError
 
 _TEST = "HIMSAAudiometricStandard"
 _CURVE = "ToneThresholdAudiogram"
@@ -41,9 +40,10 @@ def read(pieces: Iterable[str], listener: str | None, notes: Notes) -> Ears:
         if str(count) == (listener or "1"):
             newest.offer(test, date)
     if count and (listener not in map(str, range(1, count + 1)) if listener else count > 1):
-        raise ArgumentError(
+        raise ListenerError(
             f"the file has audiograms of {counted(count, 'patient')}. Name the listener by "
-            f"position, from 1 to {count}"
+            f"position, from 1 to {count}",
+            map(str, range(1, count + 1)),
         )
     test = newest.chosen(notes, refusal)
     found = [point for curve in test.iter(_CURVE) for point in _points(curve, notes)]

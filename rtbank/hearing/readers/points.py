@@ -41,6 +41,14 @@ class ConflictError(ArgumentError):
         self.indices = indices
 
 
+class ListenerError(ArgumentError):
+    """The file is about several people, or not about the one asked for. It has these `names`."""
+
+    def __init__(self, message: str, names: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.names = tuple(names)
+
+
 def by_ear(points: Iterable[Point], notes: Notes) -> Ears:
     """One threshold for each ear and frequency: a masked one if any, and a first reading."""
     found: dict[tuple[str, float], dict[tuple[bool, bool], tuple[int, float]]] = {}
@@ -71,7 +79,8 @@ def chosen_listener(names: Collection[str], listener: str | None) -> str:
         shown = ", ".join(printable(name[:40]) for name in list(names)[:8])
         problem = "several listeners" if listener is None else f"no listener {listener!r}"
         more = ", ..." if len(names) > 8 else ""
-        raise ArgumentError(f"the file has {problem}. Name the listener, one of: {shown}{more}")
+        advice = f"Name the listener, one of: {shown}{more}"
+        raise ListenerError(f"the file has {problem}. {advice}", names)
     return listener
 
 

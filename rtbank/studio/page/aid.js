@@ -1,25 +1,16 @@
 // The hearing aid's view: both ears' charts, and a line that says what is being heard.
 
-import { Audiogram } from "./audiogram.js";
+import { BEST_DB_HL, WORST_DB_HL } from "./audiogram.js";
 import { find, setText } from "./dom.js";
+import { EARS, Editor } from "./editor.js";
 import { Gains } from "./gains.js";
 
 /** @import {Link} from "./link.js" */
-/** @import {Ear, Reading, State, Threshold} from "./protocol.js" */
-
-/** @type {Ear[]} */
-const EARS = ["left", "right"];
+/** @import {Reading, State} from "./protocol.js" */
 
 export class Aid {
-  #link;
-  #bothEars = find("#both-ears", HTMLInputElement);
-  #ears = EARS.map((ear) => ({
-    ear,
-    audiogram: new Audiogram(find(`#${ear}-ear .audiogram`, SVGSVGElement), ear, (freqHz, to) =>
-      this.#move(ear, freqHz, to),
-    ),
-    gains: new Gains(find(`#${ear}-ear .gain`, SVGSVGElement)),
-  }));
+  #editor;
+  #ears;
   /** @type {State | undefined} */
   #state;
   /** @type {Reading | undefined} */
@@ -28,32 +19,31 @@ export class Aid {
 
   /** @param {Link} link */
   constructor(link) {
-    this.#link = link;
-    new ResizeObserver(() => {
+    this.#editor = new Editor(link);
+    this.#ears = this.#editor.ears.map(({ ear, audiogram }) => ({
+      ear,
+      audiogram,
+      gains: new Gains(find(`#${ear}-ear .gain`, SVGSVGElement)),
+    }));
+    const observer = new ResizeObserver(() => {
       for (const { audiogram, gains } of this.#ears) {
         audiogram.plot.measure();
         gains.plot.measure();
       }
       this.#layOut();
-    }).observe(find(".ears", HTMLElement));
+    });
+    for (const chart of document.querySelectorAll(".chart")) observer.observe(chart);
   }
 
   /** @param {State} state */
   show(state) {
     const { ears, settings } = state;
-    const before = this.#state;
     this.#state = state;
-    // An audiogram that arrives with unlike ears is edited an ear at a time.
-    const [left, right] = EARS.map((ear) => String(ears[ear].points));
-    const isNew = EARS.some((ear) => String(ears[ear].points) !== String(before?.ears[ear].points));
-    if (isNew && left !== right && (settings.audiogram || !before)) {
-      this.#bothEars.checked = false;
-    }
+    this.#editor.show(state);
     find("#aid", HTMLElement).classList.toggle("with-aid", settings.hear === "aided");
-    for (const { ear, audiogram } of this.#ears) {
+    for (const ear of EARS) {
       const { points, targets } = ears[ear];
-      if (!this.#link.busy) audiogram.show(points);
-      setText(`#${ear}-ear h2 span`, points.length ? "hearing level, dB HL" : "no thresholds");
+      find(`#${ear}-ear`, HTMLElement).classList.toggle("untested", !points.length);
       const levels = targets.length > 1 ? ", for 50, 65 and 80 dB SPL in" : "";
       setText(`#${ear}-ear h3 span`, `dB${levels}`);
     }
@@ -106,21 +96,17 @@ export class Aid {
       Math.floor(Math.min(-3, ...tested) + 0.3),
       Math.ceil(Math.max(3, ...tested) - 0.3),
     ];
+    const levelsDb = EARS.flatMap((ear) => ears[ear].points.map(([, db]) => Number(db) || 0));
+    const rangeDb = [
+      10 * Math.floor(Math.min(BEST_DB_HL, ...levelsDb) / 10),
+      10 * Math.ceil(Math.max(WORST_DB_HL, ...levelsDb) / 10),
+    ];
     const gainsDb = EARS.flatMap((ear) => ears[ear].targets.flatMap(({ gains_db }) => gains_db));
     const topDb = 20 * Math.ceil(Math.max(40, ...gainsDb) / 20);
     for (const { ear, audiogram, gains } of this.#ears) {
-      audiogram.layOut(octaves);
+      audiogram.layOut(octaves, rangeDb);
       gains.show(octaves, topDb, target_hz, ears[ear].targets);
     }
     this.draw();
-  }
-
-  /** @param {Ear} moved @param {number} freqHz @param {Threshold} threshold */
-  #move(moved, freqHz, threshold) {
-    const following = this.#ears.filter(({ ear }) => ear === moved || this.#bothEars.checked);
-    for (const { audiogram } of following) audiogram.move(freqHz, threshold);
-    const ears = following.map(({ ear }) => ear);
-    const message = { type: "threshold", ears, freq_hz: freqHz, level_db_hl: threshold };
-    this.#link.request(message, `${ears} ${freqHz}`);
   }
 }

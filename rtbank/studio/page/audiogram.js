@@ -1,33 +1,50 @@
 // One ear's audiogram. Its points are sliders: a circle for the right ear, a cross for the left.
 
-import { clamp, draw, setAttributes, setText } from "./dom.js";
+import { clamp, draw, setAttributes, setText, syncChildren } from "./dom.js";
 import { signed } from "./format.js";
 import { Plot } from "./plot.js";
 
 /** @import {Ear, EarReading, Threshold} from "./protocol.js" */
 
-const BEST_DB_HL = -10;
-const WORST_DB_HL = 120;
+/**
+ * @callback OnEdit
+ * @param {number} freqHz
+ * @param {Threshold | null} threshold  Null removes the point.
+ * @param {number | null} [gesture]  The same for all the moves of one drag.
+ * @returns {void}
+ */
+
+export const BEST_DB_HL = -10;
+export const WORST_DB_HL = 120;
+export const AUDIOMETRIC_HZ = [125, 250, 500, 750, 1000, 1500, 2000, 3000, 4000, 6000, 8000];
+
 const STEP_DB = 5;
+const CLICK_REACH_OCTAVES = 0.25;
 
 export class Audiogram {
   #ear;
   plot;
   #layers;
-  #onMove;
+  #onEdit;
+  #onSelect;
+  #rangeDb = [BEST_DB_HL, WORST_DB_HL];
   /** @type {Map<number, Threshold>} */
-  #thresholds = new Map();
+  thresholds = new Map();
+  /** What each point was before it was marked as no response. @type {Map<number, number>} */
+  answered = new Map();
   /** @type {Map<number, SVGElement>} */
   #points = new Map();
 
   /**
    * @param {SVGSVGElement} svg
    * @param {Ear} ear
-   * @param {(freqHz: number, threshold: Threshold) => void} onMove
+   * @param {OnEdit} onEdit
+   * @param {(freqHz: number) => void} onSelect
    */
-  constructor(svg, ear, onMove) {
+  constructor(svg, ear, onEdit, onSelect) {
     this.#ear = ear;
-    this.#onMove = onMove;
+    this.#onEdit = onEdit;
+    this.#onSelect = onSelect;
     this.plot = new Plot(svg, true);
     const path = (/** @type {string} */ kind) => draw(svg, "path", { class: kind });
     this.#layers = {
@@ -37,28 +54,49 @@ export class Audiogram {
       thresholds: path("thresholds"),
       points: draw(svg, "g"),
     };
+    svg.addEventListener("click", ({ target, clientX, clientY }) => {
+      if (target instanceof Element && target.closest(".point")) return;
+      const { x, y } = svg.getBoundingClientRect();
+      const [pointedHz, levelDb] = this.plot.at(clientX - x, clientY - y);
+      const octaves = (/** @type {number} */ freqHz) => Math.abs(Math.log2(freqHz / pointedHz));
+      const [freqHz] = [...AUDIOMETRIC_HZ, ...this.#freqsHz].sort(
+        (a, b) => octaves(a) - octaves(b),
+      );
+      const [bestDb, worstDb] = this.#rangeDb;
+      const steppedDb = STEP_DB * Math.round(levelDb / STEP_DB);
+      if (octaves(freqHz) > CLICK_REACH_OCTAVES || steppedDb < bestDb || steppedDb > worstDb)
+        return;
+      onEdit(freqHz, steppedDb);
+      this.#points.get(freqHz)?.focus();
+    });
   }
 
-  /** @param {number[]} octaves */
-  layOut(octaves) {
-    this.plot.layOut(octaves, BEST_DB_HL, WORST_DB_HL);
+  /** @param {number[]} octaves @param {number[]} rangeDb */
+  layOut(octaves, rangeDb) {
+    this.#rangeDb = rangeDb;
+    this.plot.layOut(octaves, rangeDb[0], rangeDb[1]);
     this.#place();
   }
 
   /** @param {[number, Threshold][]} points */
   show(points) {
-    this.#thresholds = new Map(points);
-    if (String([...this.#thresholds.keys()]) !== String([...this.#points.keys()])) {
-      this.#layers.points.replaceChildren();
-      this.#points = new Map(points.map(([freqHz]) => [freqHz, this.#addPoint(freqHz)]));
-    }
+    this.thresholds = new Map(points);
     this.#place();
   }
 
-  /** Move a point, if this ear has it. @param {number} freqHz @param {Threshold} threshold */
-  move(freqHz, threshold) {
-    if (this.#thresholds.has(freqHz)) this.#thresholds.set(freqHz, threshold);
+  /** Show an edit before the studio has made it. @param {number} freqHz @param {Threshold | null} threshold */
+  edit(freqHz, threshold) {
+    const before = this.thresholds.get(freqHz);
+    if (threshold === "NR" && typeof before === "number") this.answered.set(freqHz, before);
+    if (threshold === null) this.thresholds.delete(freqHz);
+    else this.thresholds.set(freqHz, threshold);
     this.#place();
+  }
+
+  /** Mark a point as no response, or give it its level back. @param {number} freqHz */
+  toggleResponse(freqHz) {
+    const isMarked = this.thresholds.get(freqHz) === "NR";
+    this.#onEdit(freqHz, isMarked ? (this.answered.get(freqHz) ?? WORST_DB_HL) : "NR");
   }
 
   /** @param {number[]} centersHz @param {EarReading} reading */
@@ -67,9 +105,13 @@ export class Audiogram {
     this.#layers.aided.setAttribute("d", this.plot.line(centersHz, aided_db_hl));
   }
 
+  get #freqsHz() {
+    return [...this.thresholds.keys()].sort((a, b) => a - b);
+  }
+
   /** @param {number} freqHz */
   #levelDb(freqHz) {
-    const threshold = this.#thresholds.get(freqHz);
+    const threshold = this.thresholds.get(freqHz);
     return typeof threshold === "number" ? threshold : WORST_DB_HL;
   }
 
@@ -87,12 +129,17 @@ export class Audiogram {
     for (const kind of ["reach", "gap", "symbol"]) draw(point, "path", { class: kind });
     draw(point, "text");
     point.addEventListener("keydown", (event) => this.#key(event, freqHz));
-    point.addEventListener("pointerdown", ({ pointerId, pageY: fromY }) => {
+    point.addEventListener("focus", () => this.#onSelect(freqHz));
+    point.addEventListener("pointerdown", ({ pointerId, pageY: fromY, timeStamp }) => {
       const fromDb = this.#levelDb(freqHz);
+      let hasMoved = false; // a point between two steps stays there if it is only clicked
+      this.#onSelect(freqHz);
       point.setPointerCapture(pointerId);
       point.onpointermove = ({ pageY }) => {
         const movedDb = (pageY - fromY) * this.plot.dbPerPixel;
-        this.#set(freqHz, fromDb + STEP_DB * Math.round(movedDb / STEP_DB));
+        hasMoved ||= Math.abs(movedDb) > STEP_DB / 3;
+        const steppedDb = STEP_DB * Math.round((fromDb + movedDb) / STEP_DB);
+        if (hasMoved) this.#set(freqHz, steppedDb, timeStamp);
       };
     });
     point.addEventListener("lostpointercapture", () => {
@@ -106,30 +153,38 @@ export class Audiogram {
     if (event.ctrlKey || event.metaKey || event.altKey) return;
     const down = { ArrowUp: -1, ArrowDown: 1, PageUp: -2, PageDown: 2 }[event.key];
     const across = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+    const freqsHz = this.#freqsHz;
+    const index = freqsHz.indexOf(freqHz);
     if (down) {
-      this.#set(freqHz, this.#levelDb(freqHz) + down * (event.shiftKey ? 1 : STEP_DB));
+      const stepDb = event.shiftKey ? 1 : STEP_DB;
+      const steps = (down > 0 ? Math.floor : Math.ceil)(this.#levelDb(freqHz) / stepDb);
+      this.#set(freqHz, (steps + down) * stepDb);
     } else if (across) {
-      const freqsHz = [...this.#points.keys()];
-      this.#points.get(freqsHz[freqsHz.indexOf(freqHz) + across])?.focus();
+      this.#points.get(freqsHz[index + across])?.focus();
     } else if (event.key.toLowerCase() === "n") {
-      this.#onMove(freqHz, this.#thresholds.get(freqHz) === "NR" ? WORST_DB_HL : "NR");
+      this.toggleResponse(freqHz);
+    } else if (event.key === "Delete" || event.key === "Backspace") {
+      this.#points.get(freqsHz[index + 1] ?? freqsHz[index - 1])?.focus();
+      this.#onEdit(freqHz, null);
     } else return;
     event.preventDefault();
   }
 
-  /** @param {number} freqHz @param {number} wantedDb */
-  #set(freqHz, wantedDb) {
-    const levelDb = clamp(wantedDb, BEST_DB_HL, WORST_DB_HL);
-    if (levelDb !== this.#levelDb(freqHz)) this.#onMove(freqHz, levelDb);
+  /** @param {number} freqHz @param {number} wantedDb @param {number} [gesture] */
+  #set(freqHz, wantedDb, gesture) {
+    const levelDb = clamp(wantedDb, this.#rangeDb[0], this.#rangeDb[1]);
+    if (levelDb !== this.#levelDb(freqHz)) this.#onEdit(freqHz, levelDb, gesture);
   }
 
   #place() {
     const plot = this.plot;
     const size = 0.42 * plot.rem;
-    const freqsHz = [...this.#points.keys()];
+    const freqsHz = this.#freqsHz;
+    syncChildren(this.#layers.points, this.#points, freqsHz, (freqHz) => this.#addPoint(freqHz));
     let [line, joined] = ["", false];
-    for (const [freqHz, point] of this.#points) {
-      const [levelDb, heard] = [this.#levelDb(freqHz), this.#thresholds.get(freqHz) !== "NR"];
+    for (const [index, freqHz] of freqsHz.entries()) {
+      const point = this.#layers.points.children[index];
+      const [levelDb, heard] = [this.#levelDb(freqHz), this.thresholds.get(freqHz) !== "NR"];
       const place = `${plot.x(freqHz)} ${plot.y(levelDb)}`;
       const value = heard ? `${signed(levelDb, levelDb % 1 ? 1 : 0)} dB HL` : "No response";
       setAttributes(point, {
@@ -141,7 +196,7 @@ export class Audiogram {
       setAttributes(reach, { d: circle(2.1 * size) });
       setAttributes(gap, { d: circle(1.1 * size) });
       setAttributes(symbol, { d: symbolOf(this.#ear, heard, size) });
-      const nextHz = freqsHz[freqsHz.indexOf(freqHz) + 1] ?? freqHz;
+      const nextHz = freqsHz[index + 1] ?? freqHz;
       const isDip = this.#levelDb(nextHz) < levelDb && heard;
       setAttributes(label, { y: (isDip ? 3.8 : -3.8) * size }); // clear of the next point
       setText(label, value);
@@ -153,13 +208,8 @@ export class Audiogram {
 
     const levelsDb = freqsHz.map((freqHz) => this.#levelDb(freqHz));
     const [lowHz, highHz] = plot.edgesHz;
-    const outline = [
-      BEST_DB_HL,
-      levelsDb[0],
-      ...levelsDb,
-      levelsDb[levelsDb.length - 1],
-      BEST_DB_HL,
-    ];
+    const [topDb] = this.#rangeDb;
+    const outline = [topDb, levelsDb[0], ...levelsDb, levelsDb[levelsDb.length - 1], topDb];
     const unheard =
       freqsHz.length && plot.line([lowHz, lowHz, ...freqsHz, highHz, highHz], outline);
     this.#layers.unheard.setAttribute("d", unheard || "");

@@ -29,8 +29,8 @@ const NAMES = new Map(
   }),
 );
 
-const inputs = [...document.querySelectorAll("input")].filter((input) => input.name);
-const menus = [...document.querySelectorAll("select")];
+const inputs = [...document.querySelectorAll("input")].filter(({ name }) => name);
+const menus = [...document.querySelectorAll("select")].filter(({ name }) => name);
 
 /** @param {Link} link */
 export function connectControls(link) {
@@ -73,6 +73,7 @@ export function showControls({ settings, choices, limits }) {
     describe(input);
   }
   for (const menu of menus) fill(menu, choices[menu.name], String(settings[menu.name]));
+  document.body.dataset.view = String(settings.view);
   for (const view of VIEWS) {
     const tab = find(`#${view}-tab`, HTMLElement);
     tab.ariaSelected = String(view === settings.view);
@@ -99,11 +100,9 @@ function describe(input) {
 
 /** @param {HTMLSelectElement} menu @param {[string, string][]} choices @param {string} chosen */
 function fill(menu, choices, chosen) {
-  const listed = chosen ? choices : [["", "Edited"], ...choices];
-  if (menu.dataset.listed !== JSON.stringify(listed)) {
-    menu.dataset.listed = JSON.stringify(listed);
-    menu.replaceChildren(...listed.map(([key, name]) => new Option(NAMES.get(key) ?? name, key)));
-    menu.options[0].disabled = !chosen;
+  if (menu.dataset.listed !== JSON.stringify(choices)) {
+    menu.dataset.listed = JSON.stringify(choices);
+    menu.replaceChildren(...choices.map(([key, name]) => new Option(NAMES.get(key) ?? name, key)));
   }
   menu.value = chosen;
 }

@@ -32,6 +32,38 @@ export function setAttributes(element, attributes) {
 }
 
 /**
+ * Add an HTML element to `parent`.
+ * @template {keyof HTMLElementTagNameMap} K
+ * @param {Element} parent
+ * @param {K} tag
+ */
+export function add(parent, tag, text = "") {
+  const element = parent.appendChild(document.createElement(tag));
+  element.textContent = text;
+  return element;
+}
+
+/**
+ * Give `parent` a child for each key, in order. One that stays is not touched, so it keeps the focus.
+ * @template K
+ * @template {Element} T
+ * @param {Element} parent
+ * @param {Map<K, T>} children
+ * @param {K[]} keys
+ * @param {(key: K) => T} make
+ */
+export function syncChildren(parent, children, keys, make) {
+  for (const [key, child] of children) {
+    if (!keys.includes(key) && children.delete(key)) child.remove();
+  }
+  for (const [index, key] of keys.entries()) {
+    if (children.has(key)) continue;
+    const next = parent.children[index] ?? null;
+    children.set(key, parent.insertBefore(make(key), next));
+  }
+}
+
+/**
  * Add an SVG element to `parent`.
  * @param {Element} parent
  * @param {string} tag
@@ -42,6 +74,13 @@ export function draw(parent, tag, attributes = {}, text = "") {
   setAttributes(element, attributes);
   element.textContent = text;
   return parent.appendChild(element);
+}
+
+/** A canvas to draw on out of sight. @param {number} width @param {number} height */
+export function canvasOf(width, height) {
+  const context = new OffscreenCanvas(width, height).getContext("2d");
+  if (!context) throw new Error("this browser has no canvas");
+  return context;
 }
 
 /** The page's unit of size, in pixels. */

@@ -1,34 +1,39 @@
-// Recordings and audiograms that are opened, or dropped on the page.
+// Recordings, audiograms and gain tables that are opened, or dropped on the page.
 
 import { find, onClick, setText } from "./dom.js";
-import { showProblem, showWaiting } from "./notices.js";
+import { ask, showProblem, showWaiting } from "./notices.js";
 
-const AUDIOGRAM = /\.(csv|tsv|txt|json|xml|zip|xlsx?)$/i;
+const TABLE = /\.(csv|tsv|txt|json|xml|zip|xlsx?|ods|docx?)$/i;
 
 /** @param {number} maxBytes */
 export function acceptFiles(maxBytes) {
   const limit = `${maxBytes / 1e6} MB`;
   setText("#drop-limit", `of up to ${limit}`);
 
-  /** @param {string} kind @param {File} file */
-  async function upload(kind, file) {
+  /** @param {string} kind @param {File} file @param {{listener?: string}} choice */
+  async function upload(kind, file, choice = {}) {
     if (file.size > maxBytes) {
       showProblem(`${file.name} is over the limit of ${limit}. Name it on the command line`);
       return;
     }
-    showProblem("");
     showWaiting("upload", `Reading ${file.name}…`);
-    try {
-      const query = new URLSearchParams({ name: file.name });
-      const response = await fetch(`upload/${kind}?${query}`, { method: "POST", body: file });
-      if (!response.ok) showProblem((await response.json()).message);
-    } catch {
-      showProblem(`${file.name} could not be sent. Is it a file, and is the studio running?`);
-    }
+    const query = new URLSearchParams({ name: file.name, ...choice });
+    const { message, listeners } = await fetch(`upload/${kind}?${query}`, {
+      method: "POST",
+      body: file,
+    })
+      .then((response) => response.json())
+      .catch(() => ({
+        message: `${file.name} could not be sent. Is it a file, and is the studio running?`,
+      }));
     showWaiting("upload", "");
+    if (listeners) {
+      const listener = await chooseListener(file.name, listeners);
+      if (listener !== null) await upload(kind, file, { listener });
+    } else if (message) showProblem(message);
   }
 
-  for (const kind of ["sound", "audiogram"]) {
+  for (const kind of ["sound", "audiogram", "gains"]) {
     const input = find(`#${kind}-file`, HTMLInputElement);
     find(`#open-${kind}`, HTMLElement).title = `Or drop it on the page. Up to ${limit}`;
     onClick(`#open-${kind}`, () => input.click());
@@ -50,7 +55,17 @@ export function acceptFiles(maxBytes) {
     event.preventDefault();
     overlay.hidden = true;
     for (const file of [...(event.dataTransfer?.files ?? [])]) {
-      await upload(AUDIOGRAM.test(file.name) ? "audiogram" : "sound", file);
+      if (file.name.endsWith(".toml")) showProblem(`${file.name} is a set-up, for rtbank run`);
+      else await upload(TABLE.test(file.name) ? "audiogram" : "sound", file);
     }
   });
+}
+
+/** @param {string} fileName @param {string[]} listeners */
+async function chooseListener(fileName, listeners) {
+  const menu = find("#listener", HTMLSelectElement);
+  menu.replaceChildren();
+  for (const listener of listeners) menu.add(new Option(listener || "No id", listener));
+  setText("#listeners p", `${fileName} has audiograms of ${listeners.length} people.`);
+  return (await ask("#listeners")) ? menu.value : null;
 }

@@ -1,6 +1,6 @@
 // Numbers as people read them.
 
-const SILENCE_DB = -150;
+export const SILENCE_DB = -150;
 
 /** With a true minus sign. @param {number} value */
 export function signed(value, decimals = 0) {
@@ -30,6 +30,11 @@ export function spelled(label) {
 }
 
 /** Minutes and seconds. @param {number} timeS */
-export function clock(timeS) {
+function clock(timeS) {
   return `${Math.floor(timeS / 60)}:${String(Math.floor(timeS % 60)).padStart(2, "0")}`;
+}
+
+/** A time, as finely as suits the whole that it is part of. @param {number} timeS @param {number} wholeS */
+export function duration(timeS, wholeS = timeS) {
+  return wholeS < 10 ? `${timeS.toFixed(wholeS < 0.1 ? 3 : 1)} s` : clock(timeS);
 }

@@ -8,15 +8,17 @@
  * @property {(state: State) => void} state  Also after the last request, to undo a refused one.
  * @property {(reading: Reading) => void} reading
  * @property {(samples: ArrayBuffer) => void} sound
- * @property {(message: string) => void} error  Empty when a new request makes the last one stale.
+ * @property {(message: string) => void} error
  * @property {(slow: boolean) => void} slow  A request is taking long, or that is over.
  * @property {(reason: string) => void} close
  */
 
+/** @typedef {object | (() => object)} Message  A function is called when its turn comes. */
+
 const SLOW_MS = 600;
 
 export class Link {
-  /** @type {{message: object, key: string, settle: (done: boolean) => void}[]} */
+  /** @type {{message: Message, key: string, settle: (done: boolean) => void}[]} */
   #requests = [];
   /** @type {State | undefined} */
   #state;
@@ -45,12 +47,11 @@ export class Link {
   }
 
   /**
-   * @param {object} message
+   * @param {Message} message
    * @param {string} key  Names what the request sets, if only its latest value matters.
    * @returns {Promise<boolean>} Whether it was done.
    */
   request(message, key = "") {
-    this.#listeners.error("");
     return new Promise((settle) => {
       if (key && this.#requests.length > 1 && this.#requests.at(-1)?.key === key) {
         this.#requests.pop()?.settle(false);
@@ -73,7 +74,8 @@ export class Link {
     clearTimeout(this.#slowTimer);
     this.#listeners.slow(false);
     if (!this.busy) return;
-    this.tell(this.#requests[0].message);
+    const { message } = this.#requests[0];
+    this.tell(typeof message === "function" ? message() : message);
     this.#slowTimer = setTimeout(() => this.#listeners.slow(true), SLOW_MS);
   }
 

@@ -3,10 +3,10 @@
 import { Aid } from "./aid.js";
 import { Analyser } from "./analyser.js";
 import { connectControls, showControls } from "./controls.js";
-import { setText } from "./dom.js";
+import { connectDownloads } from "./downloads.js";
 import { acceptFiles } from "./files.js";
 import { Link } from "./link.js";
-import { showProblem, showWaiting } from "./notices.js";
+import { showNotes, showProblem, showWaiting } from "./notices.js";
 import { connectTheme } from "./theme.js";
 import { Transport } from "./transport.js";
 
@@ -27,7 +27,7 @@ const link = new Link({
     if (!link.busy || !view) showControls(state);
     view = state.settings.view === "aid" ? aid : analyser;
     for (const part of [transport, analyser, aid]) part.show(state);
-    setText("#notes", state.notes.join(" · "));
+    showNotes(state, (notice) => link.request({ type: "dismiss", notice }));
     figuresDueS = 0;
   },
   reading(reading) {
@@ -54,6 +54,7 @@ const transport = new Transport(link);
 const analyser = new Analyser(link, redraw);
 const aid = new Aid(link);
 connectControls(link);
+connectDownloads(() => analyser.picture());
 connectTheme(() => {
   analyser.recolour();
   redraw();

@@ -85,6 +85,14 @@ export class Plot {
     return this.#box.top + share * (this.#box.bottom - this.#box.top);
   }
 
+  /** The frequency and the decibels at a place. @param {number} x @param {number} y */
+  at(x, y) {
+    const { left, right, top } = this.#box;
+    const [low, high] = this.edgesHz;
+    const freqHz = low * (high / low) ** ((x - left) / (right - left));
+    return [freqHz, this.#topDb + (y - top) * this.dbPerPixel];
+  }
+
   /** How many decibels a pixel downwards is. */
   get dbPerPixel() {
     return (this.#bottomDb - this.#topDb) / (this.#box.bottom - this.#box.top);

@@ -1,20 +1,27 @@
 // Paints the analyser: bars over a spectrogram, on one frequency axis with a column for each band.
 
-import { clamp, rem } from "./dom.js";
-import { shortHz, signed } from "./format.js";
-import { HISTORY_S, heat } from "./spectrogram.js";
+import { canvasOf, clamp, rem } from "./dom.js";
+import { SILENCE_DB, shortHz, signed } from "./format.js";
+import { HISTORY_S, LINES, LINES_PER_S } from "./history.js";
+import { heat, Spectrogram } from "./spectrogram.js";
 import { colour } from "./theme.js";
 
+/** @import {Row} from "./history.js" */
 /** @import {Reading, State} from "./protocol.js" */
-/** @import {Spectrogram} from "./spectrogram.js" */
 
-const RANGE_DB = 90;
+const AXIS_STEP_DB = 20;
+const HATCH_PX = 10;
 const BARS_SHARE = 0.58;
 const OCTAVES_HZ = [8, 16, 31.5, 63, 125, 250, 500, 1000, 2000, 4000, 8000, 16000, 32000];
 
 export class Spectrum {
   #context;
   #rem = 16;
+  #topDb = 0;
+  rangeDb = 90;
+  #spectrogram = new Spectrogram();
+  /** @type {CanvasPattern | null} */
+  #hatching = null;
   /** The plots' edges in CSS pixels. The bars end at `foot`, the spectrogram starts at `now`. */
   box = { left: 0, right: 0, top: 0, foot: 0, now: 0, bottom: 0 };
 
@@ -40,48 +47,92 @@ export class Spectrum {
     this.box = { left, right: width, top, foot, now: foot + gap, bottom: height - top };
   }
 
-  /** How long ago the spectrogram's row at `y` was, or null above it. @param {number} y */
-  agoS(y) {
+  /** Take the theme's colours. */
+  recolour() {
+    this.#spectrogram.recolour();
+    this.#hatching = null;
+  }
+
+  /** The spectrogram's line at `y`, or null above it. @param {number} y */
+  lineAt(y) {
     const { now, bottom } = this.box;
-    return y < now ? null : Math.min((y - now) / (bottom - now), 1) * HISTORY_S;
+    return y < now ? null : Math.min(Math.floor(((y - now) / (bottom - now)) * LINES), LINES - 1);
   }
 
   /**
    * @param {State} state
    * @param {Reading} reading
-   * @param {Spectrogram} spectrogram
-   * @param {number | null} cursorAgoS
+   * @param {(Row | null)[]} lines
+   * @param {number | null} cursorLine
    */
-  paint(state, reading, spectrogram, cursorAgoS) {
+  paint(state, reading, lines, cursorLine) {
     const context = this.#context;
     const { left, right, now, bottom } = this.box;
-    const topDb = 10 * Math.ceil(state.full_scale_db / 10);
+    const topDb = axisTopDb(state, reading) ?? this.#topDb;
+    this.#topDb = topDb;
     context.clearRect(0, 0, right + 1, bottom + this.#rem);
-    this.#levelAxis(topDb, state.unit);
+    this.#levelAxis(state.unit);
     this.#frequencyAxis(state.centers_hz);
-    this.#bars(state, reading, topDb);
+    this.#bars(state, reading);
+    this.#gaps(lines, reading.shows_whole ? "Press Play to see it over time" : "not measured");
+    const bands = state.centers_hz.length;
+    const picture = this.#spectrogram.picture(lines, bands, topDb - this.rangeDb, topDb);
     context.imageSmoothingEnabled = false;
-    context.drawImage(
-      spectrogram.picture(topDb - RANGE_DB, topDb),
-      left,
-      now,
-      right - left,
-      bottom - now,
-    );
-    this.#timeAxis(cursorAgoS);
+    context.drawImage(picture, left, now, right - left, bottom - now);
+    this.#timeAxis(cursorLine === null ? null : cursorLine / LINES_PER_S);
   }
 
-  /** The strip beside it is the spectrogram's key. @param {number} topDb @param {string} unit */
-  #levelAxis(topDb, unit) {
+  /** The canvas as a PNG, on the page's background. @param {string} caption */
+  saved(caption) {
+    const { canvas, font } = this.#context;
+    const margin = Math.round(this.#rem * devicePixelRatio);
+    const context = canvasOf(canvas.width + 2 * margin, canvas.height + 4 * margin);
+    const copy = context.canvas;
+    context.fillStyle = colour("card");
+    context.fillRect(0, 0, copy.width, copy.height);
+    context.drawImage(canvas, margin, 3 * margin);
+    context.scale(devicePixelRatio, devicePixelRatio);
+    Object.assign(context, { font, fillStyle: colour("text") });
+    context.fillText(caption, this.#rem, 1.9 * this.#rem, this.box.right);
+    return copy.convertToBlob();
+  }
+
+  /** @param {number} levelDb */
+  #y(levelDb) {
+    const { top, foot } = this.box;
+    return top + clamp((this.#topDb - levelDb) / this.rangeDb, 0, 1) * (foot - top);
+  }
+
+  /** The strip beside it is the spectrogram's key. @param {string} unit */
+  #levelAxis(unit) {
     const { left, right, top, foot } = this.box;
-    for (let down = 0; down <= RANGE_DB; down += 10) {
-      const y = Math.round(top + (down / RANGE_DB) * (foot - top));
-      this.#fill(down === RANGE_DB ? "edge" : "grid", left, y, right - left, 1);
-      this.#text(signed(topDb - down), left - this.#rem, y, "right");
+    const stepDb = this.#y(this.#topDb - 10) - top < 1.1 * this.#rem ? 20 : 10;
+    for (let down = 0; down <= this.rangeDb; down += 10) {
+      const y = Math.round(this.#y(this.#topDb - down));
+      this.#fill(down === this.rangeDb ? "edge" : "grid", left, y, right - left, 1);
+      if (down % stepDb === 0) this.#text(signed(this.#topDb - down), left - this.#rem, y, "right");
     }
     this.#text(unit, left + 0.4 * this.#rem, top + 0.9 * this.#rem, "left");
     this.#context.fillStyle = heat(this.#context, foot, top);
     this.#context.fillRect(left - 0.65 * this.#rem, top, 0.4 * this.#rem, foot - top + 1);
+  }
+
+  /** Hatches each run of lines that has no reading, so that none passes for silence.
+   * @param {(Row | null)[]} lines
+   * @param {string} label
+   */
+  #gaps(lines, label) {
+    const context = this.#context;
+    const { left, right, now, bottom } = this.box;
+    const marks = lines.map((row) => (row ? "x" : " ")).join("");
+    for (const gap of marks.matchAll(/ +/g)) {
+      const [y, height] = [gap.index, gap[0].length].map((n) => (n / LINES) * (bottom - now));
+      this.#hatching ??= context.createPattern(hatchTile(), "repeat");
+      context.fillStyle = this.#hatching ?? "transparent";
+      context.fillRect(left, now + y, right - left, height);
+      if (height < 1.5 * this.#rem) continue;
+      this.#text(label, (left + right) / 2, now + y + height / 2, "center");
+    }
   }
 
   /** @param {number[]} centersHz */
@@ -113,18 +164,16 @@ export class Spectrum {
     if (cursorAgoS !== null) this.#fill("text", left, yOf(cursorAgoS), right - left, 1);
   }
 
-  /** @param {State} state @param {Reading} reading @param {number} topDb */
-  #bars({ bands, centers_hz, settings }, { levels_db, peaks_db }, topDb) {
-    const { left, right, top, foot } = this.box;
+  /** @param {State} state @param {Reading} reading */
+  #bars({ bands, centers_hz, settings }, { levels_db, peaks_db }) {
+    const { left, right, foot } = this.box;
     const context = this.#context;
     const column = (right - left) / centers_hz.length;
     const gap = column < 3 ? 0 : clamp(0.16 * column, 1, 0.4 * this.#rem);
-    const yOf = (/** @type {number} */ db) =>
-      top + clamp((topDb - db) / RANGE_DB, 0, 1) * (foot - top);
     for (const [index, { first, last }] of bands.entries()) {
       const x = Math.round(left + first * column + gap / 2);
       const width = Math.round(left + (last + 1) * column - gap / 2) - x;
-      const [y, peakY] = [yOf(levels_db[first]), yOf(peaks_db[first])];
+      const [y, peakY] = [levels_db, peaks_db].map((db) => this.#y(db[first] ?? -Infinity));
       const kind = index === settings.solo ? "solo" : first < last ? "merged" : "accent";
       context.globalAlpha = settings.solo === null || kind === "solo" ? 1 : 0.35;
       context.fillStyle = colour(kind);
@@ -149,6 +198,26 @@ export class Spectrum {
     this.#context.textAlign = align;
     this.#context.fillText(text, x, y);
   }
+}
+
+function hatchTile() {
+  const context = canvasOf(HATCH_PX, HATCH_PX);
+  context.fillStyle = colour("line");
+  for (let along = 0; along < HATCH_PX; along++) context.fillRect(along, along, 1, 1);
+  return context.canvas;
+}
+
+/** Full scale, unless the loudest band so far is over it or far under it. Null while not known.
+ * @param {State} state
+ * @param {Reading} reading
+ */
+function axisTopDb({ full_scale_db }, { max_db }) {
+  const loudestDb = Math.max(...max_db.map((db) => db ?? -Infinity));
+  const fullDb = 10 * Math.ceil(full_scale_db / 10);
+  if (loudestDb === -Infinity) return null;
+  if (loudestDb - full_scale_db < SILENCE_DB) return fullDb;
+  const steps = Math.floor((fullDb - loudestDb) / AXIS_STEP_DB);
+  return fullDb - AXIS_STEP_DB * (steps > 0 ? steps - 1 : steps);
 }
 
 /** Octaves, or for evenly spaced bands round steps. @param {number[]} centersHz */

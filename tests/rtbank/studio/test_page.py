@@ -1,20 +1,22 @@
 """The page in Chromium, driven by its roles and labels. Each test also holds the console clean."""
 
 import re
-import time
 
-import numpy as np
 import pytest
-import soundfile
 from playwright.sync_api import expect
 
 from tests.support.studio import (
-    PATIENCE_S,
+    FEW_FRAMES,
+    button,
     centre_of,
     drag,
+    drop,
+    eventually,
     open_page,
     running_browser,
     running_studio,
+    sine,
+    wav,
 )
 
 # Keeps the sound that the page receives, and taps what it gives the loudspeaker.
@@ -83,18 +85,8 @@ def page(browser, studio):
         client.set(through_loss=True, prescription="nal-r")
         client.ask("split", band=None)
         client.ask("solo", band=None)
-    with open_page(browser, studio, EAVESDROP) as page:
+    with open_page(browser, studio, FEW_FRAMES + EAVESDROP) as page:
         yield page
-
-
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=True)
-
-
-def eventually(measure, wanted, tolerance):
-    deadline_s = time.monotonic() + PATIENCE_S
-    while (found := measure()) != pytest.approx(wanted, abs=tolerance):
-        assert time.monotonic() < deadline_s, found
 
 
 def received_db(page):
@@ -120,7 +112,7 @@ def test_a_tone_shows_in_its_band(page):
     expect(page.get_by_role("toolbar", name="Bands").get_by_role("button")).to_have_count(11)
     page.get_by_role("radio", name="A", exact=True).check()
     metrics = page.get_by_role("region", name="Metrics")
-    expect(metrics).to_contain_text(re.compile(r"LAF \u221223\.0 dBFS\s+LAeq\D+23\.[01]"))
+    expect(metrics).to_contain_text(re.compile(r"LAF \u221223\.0 dBFS[^A]+LAeq\D+23\.[01]"))
 
 
 def test_sound_waits_for_a_click_then_a_drag_merges_and_a_click_solos(page):
@@ -134,7 +126,7 @@ def test_sound_waits_for_a_click_then_a_drag_merges_and_a_click_solos(page):
     expect(page.get_by_role("group", name="Cursor readout")).to_contain_text("\u221223.0 dBFS")
     button(page, "100 Hz").click()
     expect(button(page, "100 Hz")).to_have_attribute("aria-pressed", "true")
-    assert max(received_db(page)) < -90
+    eventually(lambda: max(*received_db(page), -90), -90)
     merged.click()
     eventually(lambda: received_db(page), [-35, -35], 0.3)
     button(page, "Unmerge").click()
@@ -163,21 +155,22 @@ def nal_r_db(at_1k_db_hl):
 def test_dragging_a_threshold_changes_the_sound_by_the_prescribed_amount(page):
     page.get_by_role("tab", name="Hearing aid").click()
     page.get_by_label("Aided through the loss").uncheck()
-    page.get_by_label("Move both ears").uncheck()
+    page.get_by_role("radio", name="Soft").check()  # or the guard would take off gain over 20 dB
     play(page)
-    eventually(lambda: received_db(page), [-35 + nal_r_db(40)] * 2, 0.3)
+    eventually(lambda: received_db(page), [-50 + nal_r_db(40)] * 2, 0.3)
 
     point = page.get_by_role("slider", name="Right ear, 1000 Hz")
     x, y = centre_of(point)
     y_at_60_db = centre_of(page.get_by_role("slider", name="Right ear, 4000 Hz"))[1]
     drag(page, (x, y), (x, y_at_60_db))
     expect(point).to_have_attribute("aria-valuetext", "60 dB HL")
-    eventually(lambda: received_db(page), [-35 + nal_r_db(40), -35 + nal_r_db(60)], 0.7)
+    eventually(lambda: received_db(page), [-50 + nal_r_db(40), -50 + nal_r_db(60)], 0.7)
     expect(page.get_by_label("Audiogram", exact=True)).to_have_value("")
 
     page.get_by_role("slider", name="Left ear, 1000 Hz").press("ArrowUp")
-    eventually(lambda: received_db(page)[0], -35 + nal_r_db(35), 0.3)
+    eventually(lambda: received_db(page)[0], -50 + nal_r_db(35), 0.3)
     page.get_by_role("radio", name="Original").check()
+    page.get_by_role("radio", name="Normal").check()
     eventually(lambda: received_db(page), [-35, -35], 0.1)
     page.get_by_role("radio", name="With the loss").check()
     # Recruitment: the loss shrinks from its whole at the threshold to nothing at 100 dB SPL.
@@ -186,22 +179,14 @@ def test_dragging_a_threshold_changes_the_sound_by_the_prescribed_amount(page):
 
 def test_files_are_dropped_or_opened_and_their_names_stay_text(page, tmp_path):
     name = "<img src=x onerror=alert(1)> é.wav"
-    soundfile.write(tmp_path / "a.wav", 0.1 * np.sin(np.arange(32_000) * 2 * np.pi / 60), 16_000)
-    dropped = page.evaluate_handle(
-        """([name, bytes]) => {
-          const transfer = new DataTransfer();
-          transfer.items.add(new File([new Uint8Array(bytes)], name));
-          return transfer;
-        }""",
-        [name, list((tmp_path / "a.wav").read_bytes())],
-    )
     play(page)
-    page.dispatch_event("main", "drop", {"dataTransfer": dropped})
+    drop(page, {name: wav(sine(267, 2, 16_000), 16_000)})
     expect(page.get_by_role("contentinfo")).to_contain_text(f"{name} · 16 kHz")
     expect(page.get_by_role("group", name="Cursor readout")).to_contain_text("250 Hz")
     eventually(lambda: page.evaluate("[spy.tap.context.sampleRate, spy.played()]"), [16e3, -35], 1)
 
     page.get_by_role("tab", name="Hearing aid").click()
+    page.get_by_label("Move both ears").check()
     (tmp_path / "mine.csv").write_text("Hz,left,right\n500,20,30\n2000,45,NR\n")
     with page.expect_file_chooser() as chooser:
         button(page, "Open an audiogram file").click()
@@ -236,3 +221,63 @@ def test_both_views_fit_wide_and_narrow_windows(page):
     light = page.evaluate(background)
     button(page, "Dark theme").click()
     assert page.evaluate(background) != light
+
+
+def test_stop_is_in_reach_in_another_tab_and_in_a_small_window(browser, studio, page):
+    play(page)
+    with open_page(browser, studio) as other:
+        expect(button(other, "Stop")).to_be_visible()
+        other.keyboard.press("Escape")
+        expect(button(page, "Play")).to_be_visible()
+    play(page)
+    for width, height in (360, 640), (1280, 300):
+        page.set_viewport_size({"width": width, "height": height})
+        for place in 0, 10_000:
+            page.evaluate(f"scrollTo(0, {place})")
+            expect(button(page, "Stop")).to_be_in_viewport(ratio=1)
+        assert page.evaluate("scrollY") > 100
+    page.mouse.click(*centre_of(button(page, "Stop")))
+    expect(button(page, "Play")).to_be_visible()
+
+
+def test_quick_keys_and_double_clicks_do_what_was_meant(page):
+    button(page, "1 kHz").evaluate("""(band) => {
+      band.focus();
+      const press = { key: "ArrowLeft", shiftKey: true, bubbles: true };
+      for (let n = 0; n < 3; n++) band.dispatchEvent(new KeyboardEvent("keydown", press));
+    }""")
+    merged, soloed = button(page, "500 Hz \u2013 1 kHz"), button(page, "4 kHz")
+    expect(merged).to_be_visible()
+    soloed.click()
+    expect(soloed).to_have_attribute("aria-pressed", "true")
+    merged.dblclick()
+    expect(button(page, "630 Hz")).to_be_visible()
+
+    page.mouse.move(*centre_of(button(page, "100 Hz")))  # a slow one, whose first click solos
+    page.mouse.down()
+    page.mouse.up()
+    expect(button(page, "100 Hz")).to_have_attribute("aria-pressed", "true")
+    page.mouse.down(click_count=2)
+    page.mouse.up(click_count=2)
+    expect(soloed).to_have_attribute("aria-pressed", "true")
+
+
+def test_arrow_keys_reach_every_source_before_the_microphone_asks(page):
+    drop(page, {"mine.wav": wav(sine(440, 0.1))})
+    source, footer = page.get_by_label("Source"), page.get_by_role("contentinfo")
+    expect(footer).to_contain_text("mine.wav")
+    for key, name in ("ArrowUp", "1 kHz tone"), ("ArrowDown", "mine.wav"):
+        source.press(key)
+        expect(footer).to_contain_text(name)
+    source.press("ArrowDown")
+    expect(page.get_by_role("dialog")).to_contain_text("headphones")
+
+
+def test_a_touch_reads_a_band_and_a_button_solos_it(browser, studio, page):
+    with open_page(browser, studio, has_touch=True) as tablet:
+        button(tablet, "2 kHz").tap(position={"x": 5, "y": 50})
+        tablet.wait_for_timeout(500)
+        expect(tablet.locator("#readout")).to_contain_text("1.78k to 2.24k Hz")
+        assert not tablet.locator("#bands [aria-pressed=true]").count()
+        button(tablet, "Solo").tap()
+        expect(button(tablet, "2 kHz")).to_have_attribute("aria-pressed", "true")

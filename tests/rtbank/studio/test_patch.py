@@ -14,7 +14,6 @@ from rtbank.hearing.probe import speech_like
 from rtbank.sources.signals import SIGNALS
 from rtbank.studio import sound
 from rtbank.studio.crossfade import Crossfade
-from rtbank.studio.settings import with_threshold
 from tests.support.listening import (
     FAINT_DBFS,
     Bench,
@@ -23,6 +22,7 @@ from tests.support.listening import (
     random_change,
     standard,
     try_change,
+    with_threshold,
 )
 
 RATE = 48_000

@@ -1,6 +1,5 @@
 """The server as a client meets it: its guards, bad messages, uploads, stalls and its end."""
 
-import io
 import json
 import signal
 import socket
@@ -8,34 +7,18 @@ import time
 
 import numpy as np
 import pytest
-import soundfile
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 from rtbank.studio.uploads import MAX_BYTES
 from tests.support.commands import run
-from tests.support.studio import running_studio
+from tests.support.studio import running_studio, sine, wav
 
 
 @pytest.fixture(scope="module")
 def studio():
     with running_studio() as studio:
         yield studio
-
-
-def wav(samples, sample_rate=48_000):
-    file = io.BytesIO()
-    soundfile.write(file, samples, sample_rate, "FLOAT", format="WAV")
-    return file.getvalue()
-
-
-def sine(freq_hz, duration_s=2.0, sample_rate=48_000):
-    return 0.1 * np.sin(2 * np.pi * freq_hz * np.arange(duration_s * sample_rate) / sample_rate)
-
-
-def upload(studio, kind, name, body):
-    response = studio.request(f"upload/{kind}?name={name}", "POST", body)
-    return response.status, json.loads(response.body).get("message")
 
 
 def test_the_page_is_served_on_loopback_with_a_policy(studio):
@@ -46,8 +29,15 @@ def test_the_page_is_served_on_loopback_with_a_policy(studio):
         assert response.status == 200
         assert response.headers.get_content_type() == kind
         assert "default-src 'none'" in response.headers["Content-Security-Policy"]
-    for path in ("../server.py", "..%2Fserver.py", "nothing.js"):
+    for path in ("../server.py", "..%2Fserver.py", "nothing.js", "download/..%2Fupload-0"):
         assert studio.request(path).status == 404
+    assert studio.request("upload/other", "POST", b"").status == 404
+
+
+ROUTES = [
+    *(("GET", end) for end in ("", "main.js", "download/levels.csv", "download/aided.wav")),
+    *(("POST", f"upload/{kind}") for kind in ("sound", "audiogram", "gains")),
+]
 
 
 def test_strangers_are_refused(studio):
@@ -68,7 +58,7 @@ def test_strangers_are_refused(studio):
     }
     assert studio.request("socket", **handshake).status == 101
     for start, headers in strangers:
-        for method, end in [("GET", ""), ("GET", "main.js"), ("POST", "upload/sound")]:
+        for method, end in ROUTES:
             response = studio.request(start + end, method, **headers)
             assert response.status == 403, (start, headers)
             assert path[1:-1].encode() not in response.body
@@ -85,6 +75,10 @@ def threshold(ears=("left",), freq_hz=1000, level_db_hl=40):
     return {"type": "threshold", "ears": ears, "freq_hz": freq_hz, "level_db_hl": level_db_hl}
 
 
+def point(**fields):
+    return threshold(**fields) | {"type": "point", "gesture": None}
+
+
 BAD_MESSAGES = [
     *({}, {"type": []}, {"type": "explode"}, {"type": "restart", "more": 1}, {"type": "solo"}),
     *({"type": "set", "changes": value} for value in (None, [], "view")),
@@ -99,6 +93,11 @@ BAD_MESSAGES = [
     *(threshold(level_db_hl=value) for value in (131, float("inf"), None, "loud", {}, [1])),
     *(threshold(freq_hz=value) for value in (999, "1000", [], None)),
     *(threshold(ears=value) for value in ([], "left", ["middle"], None)),
+    *(point(freq_hz=value) for value in (49, 20_001, "1000", None)),
+    *(point(level_db_hl=value) for value in (131, -21, "131", "loud", "40 dB SPL", [], True)),
+    *(point(ears=value) for value in ([], "left")),
+    {"type": "seek", "position_s": 0},
+    setting(prescription="table"),
     {"type": "sound", "on": "yes", "headphones": False},
     {"type": "pace", "spare_s": 1e9},
 ]
@@ -147,7 +146,7 @@ def test_an_upload_plays_and_replaces_the_last(studio):
     with studio.client() as client:
         for name, freq_hz in [("first", 250), ("..%2F%3Cb%3E%1B.wav", 4200)]:
             stereo = np.c_[sine(freq_hz, 30, 44_100), sine(500, 30, 44_100) / 10]
-            assert upload(studio, "sound", name, wav(stereo, 44_100)) == (200, None)
+            assert studio.upload("sound", name, wav(stereo, 44_100)) == (200, None)
         for channel, label, level_db in [(0, "4k", -23.0), (1, "500", -43.0)]:
             client.set(channel=channel)
             while client.next_reading()["measured_s"] < 1:
@@ -173,7 +172,7 @@ def test_an_upload_plays_and_replaces_the_last(studio):
 )
 def test_a_bad_upload_is_refused_by_its_own_name(studio, kind, body):
     before = studio.uploads
-    status, message = upload(studio, kind, "mine.dat", body)
+    status, message = studio.upload(kind, "mine.dat", body)
     assert status == 400
     assert "mine.dat" in message
     assert "upload-" not in message
@@ -224,7 +223,8 @@ def test_sound_ends_with_the_page_that_played_it(studio):
 
 def test_a_file_that_goes_gives_way_to_a_signal(studio):
     with studio.client() as client:
-        assert upload(studio, "sound", "brief.wav", wav(sine(440, 0.1)))[0] == 200
+        assert studio.upload("sound", "brief.wav", wav(sine(440, 0.1)))[0] == 200
+        client.ask("sound", on=True, headphones=False)
         studio.uploads[0].unlink()
         deadline_s = time.monotonic() + 30
         while "cannot read brief.wav" not in str(client.state["notes"]):
@@ -240,7 +240,7 @@ def test_the_end_removes_uploads(studio, number, tmp_path):
     with running_studio(tmp_path / "given.wav") as own, own.client() as client:
         assert own.address.path != studio.address.path
         assert client.state["source"]["name"] == "given.wav"
-        assert upload(own, "sound", "a.wav", wav(sine(440)))[0] == 200
+        assert own.upload("sound", "a.wav", wav(sine(440)))[0] == 200
         assert own.uploads
         assert own.end(number) == 0
         assert [path.name for path in own.folder.iterdir()] == ["stderr"]
@@ -248,12 +248,14 @@ def test_the_end_removes_uploads(studio, number, tmp_path):
 
 
 def test_a_bad_start_prints_no_address(tmp_path):
+    (tmp_path / "a.wav").write_bytes(wav(sine(440, 0.1)))
     with socket.create_server(("127.0.0.1", 0)) as taken:
         cases = {
             "no such file": [tmp_path / "absent.wav"],
             "in use": ["--port", taken.getsockname()[1]],
             "0 to 65535": ["--port", 70_000],
             "cannot be merged": ["--bank", "cosine-4"],
+            "no calibration of its own": [tmp_path / "a.wav", "--calibration", "embedded"],
             "--block-size": ["--block-size=-1"],
         }
         for cause, arguments in cases.items():
