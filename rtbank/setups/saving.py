@@ -13,6 +13,7 @@ from rtbank.setups import arrays, bands, document, functions, kinds, values
 from rtbank.setups.document import Table
 from rtbank.setups.folder import Folder
 from rtbank_designs.support.errors import ArgumentError, Error
+from rtbank_kernels.effects.cache import Reach
 
 
 def save_setup(processor: Processor, path: str | os.PathLike[str]) -> None:
@@ -96,6 +97,11 @@ def _is_default(parameter: Parameter, value: Any, processor: Any) -> bool:
 
 def _encoded(parameter: Parameter, value: Any, processor: Any, folder: Folder) -> Any:
     if parameter.name == "function":
+        if len({Reach(value).key(), processor.reach_digest} - {None}) > 1:
+            raise ArgumentError(
+                "a value that it reads from outside has changed since the effect was made. "
+                "Make the effect again, or pass that value in params"
+            )
         return folder.hold(value) or functions.reference(value, folder)
     if parameter.name in ("state", "params"):
         return arrays.encoded(value, parameter.name, folder, {"bands": processor.band_count})

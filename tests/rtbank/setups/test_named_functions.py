@@ -171,3 +171,13 @@ effect.save({str(tmp_path / "mine.toml")!r})
     loaded = load_setup(tmp_path / "mine.toml", trust=True)
     np.testing.assert_array_equal(result(loaded), result(effect))
     assert not (tmp_path / "ran").exists()
+
+
+def test_a_global_that_changed_after_the_effect_was_made_is_refused(tmp_path):
+    text = "DB = -6.0\ndef cut(levels_db, gains_db, state, params):\n    gains_db[0, 0] = DB\n"
+    scope = scope_of(tmp_path / "script.py", text, "__main__")
+    effect = rtbank.GainEffect(scope["cut"])
+    scope["DB"] = -12.0
+    with pytest.raises(rtbank.ArgumentError, match="changed since the effect was made"):
+        effect.save(tmp_path / "mine.toml")
+    assert [path.name for path in tmp_path.iterdir()] == ["script.py"]
