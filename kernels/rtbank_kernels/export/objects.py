@@ -107,6 +107,8 @@ def _c_function(beside: Any, symbol: str, inner: str, is_numbas: bool, flushes: 
 def _target_machine(target: Target) -> Any:
     binding.initialize_all_targets()
     binding.initialize_all_asmprinters()
+    # At level 2, ARM's back end fuses the same multiplications and additions as x86's does.
+    level = 3 if target.architecture == NATIVE.architecture else 2
     return binding.Target.from_triple(target.triple).create_target_machine(
-        target.cpu, target.features, opt=3, reloc="pic", codemodel="default"
+        target.cpu, target.features, opt=level, reloc="pic", codemodel="default"
     )
