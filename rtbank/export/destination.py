@@ -23,6 +23,7 @@ class Destination:
         self.path = Path(path)
         if self.path.suffix.lower() not in (shared_suffix, ".a", ".lv2"):
             raise checks.refuse("the output", str(path), wanted)
+        self._force = False
         self.is_bundle = self.path.suffix.lower() == ".lv2"
         in_bundle = lv2.BINARY_STEM + shared_suffix, lv2.DESCRIPTION, lv2.MANIFEST
         self.files = (
@@ -32,7 +33,8 @@ class Destination:
         )
 
     def check(self, *, force: bool, inputs: Iterable[PathLike] = ()) -> None:
-        """As `check_output`."""
+        """As `check_output`. A .so and a .a may share a header, which `write` then compares."""
+        self._force = force
         with reporting(self.path):
             is_new_bundle = self.is_bundle and not self.path.is_dir()
             if is_new_bundle and self.path.exists():
@@ -43,14 +45,12 @@ class Destination:
                 )
         sources = list(inputs)
         for file in [self.path] if is_new_bundle else self.files:
-            check_output(file, force=force, inputs=sources)
+            is_shared = file == self.files[-1] and self._has_own_text()
+            check_output(file, force=force or is_shared, inputs=sources)
 
     def refuse_others_text(self) -> None:
         """Raise `FileError` if the header or the manifest is there, and is not from an export."""
-        with suppress(OSError), self.files[-1].open("rb") as file:
-            if MARK.encode() in file.readline(200):
-                return
-        if self.files[-1].exists():
+        if self.files[-1].exists() and not self._has_own_text():
             raise FileError(
                 f"{self.files[-1]} would be replaced, and it is not from an export. "
                 "Move it, or choose another name"
@@ -58,6 +58,9 @@ class Destination:
 
     def write(self, contents: Sequence[bytes]) -> None:
         """Replace each file by a new one, so that a host that has loaded the old one plays on."""
+        self.check(force=self._force)  # a file may have appeared meanwhile
+        if self._has_own_text() and self.files[-1].read_bytes() != contents[-1]:
+            check_output(self.files[-1], force=self._force)
         folder = Path(os.path.realpath(self.path))
         is_new_bundle = self.is_bundle and not folder.is_dir()
         try:
@@ -71,3 +74,10 @@ class Destination:
             if is_new_bundle:
                 with suppress(OSError):
                     folder.rmdir()  # only if it is still empty
+
+    def _has_own_text(self) -> bool:
+        with suppress(OSError):
+            if self.files[-1].is_file():
+                with self.files[-1].open("rb") as file:
+                    return MARK.encode() in file.readline(200)
+        return False

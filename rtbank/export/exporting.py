@@ -68,7 +68,7 @@ class Exporter:
     def export(
         self,
         processor: Processor,
-        ranges: Mapping[str, Sequence[float]] | None = None,
+        ranges: Mapping[str, Sequence[float | str]] | None = None,
         at_rate: Callable[[int], Processor] | None = None,
     ) -> Exported:
         """Write the files. `at_rate(sample_rate)` makes the same processor for another rate."""
@@ -165,6 +165,8 @@ def _narrowed(controls: Mapping[str, Parameter], ranges: Any) -> dict[str, Param
         if name not in controls:
             raise unknown(name, controls, "control")
         p, label = controls[name], f"the range of {name}"
+        if isinstance(ends, list | tuple):
+            ends = [p.parsed(end, label) if isinstance(end, str) else end for end in ends]
         ends = checks.numbers(label, ends, max(p.low, -1e14), min(p.high, 1e14)).tolist()
         if len(ends) != 2 or not ends[0] <= max(p.value, p.low) <= ends[1] or ends[0] == ends[1]:
             raise checks.refuse(label, ends, f"a low and a high end, around its {p.value:g}")

@@ -87,7 +87,8 @@ class Toolchain:
             command = [shutil.which(asked) or "ar", "rcs", built := "library.a"]
         else:
             command = [*self._compiler, "-shared", "-o", built := f"library{self.shared_suffix}"]
-            command += ["-s", "-Wl,-z,defs"] * self.is_linux
+            # "now": or the audio thread would be the one to look up libm's functions.
+            command += ["-s", "-Wl,-z,defs,-z,now"] * self.is_linux
             if self.shared_suffix == ".dylib":
                 command += ["-install_name", f"@rpath/{name}"]
         self._run([*command, "api.o", *kernels, *["-lm"] * ("-shared" in command)], folder)

@@ -175,11 +175,11 @@ def _export_native(
     return exported._replace(notes=list(dict.fromkeys(notes + exported.notes)))
 
 
-def _ends(text: str) -> list[float]:
+def _ends(text: str) -> list[str]:
     ends = re.split(r":|\.\.|\sto\s", text)
     if len(ends) != 2:
         raise typer.BadParameter(f"--range is {text!r:.60}; write it like wet.gain_db=-24:12")
-    return [parsing.quantity(end, parsing.NUMBER) for end in ends]
+    return ends
 
 
 def _bank(

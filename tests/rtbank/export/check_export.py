@@ -5,6 +5,7 @@ import shlex
 import signal
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -66,8 +67,9 @@ def test_every_kind_on_this_cpu_the_oldest_and_arm(tmp_path, kind):
     for target, emulator in ("portable", OLDEST_X86), ("aarch64-linux", ARM):
         y = Host(processor, tmp_path, target).run(x, STEPS, emulator)
         error_db = 20 * np.log10(np.abs(y - expected).max() / np.abs(expected).max() + 1e-20)
-        print(f"{kind}, {target}: {error_db:.0f} dB")
-        assert error_db < -100
+        # Without fused multiply-adds, an aid's float32 weights round otherwise.
+        is_fused = target != "portable" and "+fma" in CPU_FEATURES.split(",")
+        assert error_db < (-135 if is_fused else -100), target
 
 
 def test_the_oldest_cpu_does_stop_at_code_for_a_newer_one(tmp_path):
@@ -89,6 +91,24 @@ def test_a_static_arm_library_flushes_subnormals_and_restores_the_mode(tmp_path)
     assert np.abs(y[y != 0]).min() >= np.finfo(np.float32).tiny
     tiny = np.full((600, 1), 1e-40, np.float32)  # C makes these, after each piece, in its own mode
     assert_same_bits(Host(rtbank.Gain(), tmp_path, "aarch64-linux").run(tiny, [600], ARM), tiny)
+
+
+@pytest.mark.parametrize("kind", ["full-aid", "canceller", "equalizer", "cascaded", "critical"])
+def test_what_was_built_in_python_runs_at_both_rates_in_a_host(tmp_path, kind):
+    exported.need("cc", "ffmpeg")
+    processor, bundle = EVERY[kind](), tmp_path / "mine.lv2"
+    processor.save(tmp_path.parent / f"{kind}.toml")
+    with warnings.catch_warnings(action="ignore"):
+        made = processor.export(bundle, target="native")
+        twins = [
+            rtbank.load_setup(tmp_path.parent / f"{kind}.toml", rate, True)
+            for rate in made.sample_rates
+        ]
+    assert made.sample_rates == [44_100, 48_000]
+    for twin in twins:
+        x = sound(twin, [9000])
+        y = exported.through_ffmpeg(bundle, made.name, x, twin.sample_rate)
+        assert_same_bits(y, in_python(twin, x, [len(x)]))
 
 
 def blocks_under(heading):

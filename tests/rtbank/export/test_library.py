@@ -58,7 +58,9 @@ def test_a_c_program_gives_pythons_bits_through_changes_and_a_reset(tmp_path, ki
     steps = [*BLOCKS, changes[0], 300, *changes[1:], *BLOCKS, "reset", *BLOCKS]
     x = sound(processor, steps)
     unchanged = processor.process(x)  # an export starts at rest, whatever came before
+    processor.claim()  # as a live stream does
     host = Host(processor, tmp_path)
+    processor.release()
     processor.reset()
     assert_same_bits(y := host.run(x, steps), in_python(processor, x, steps))
     assert host.said == ["0"] * len(changes)
@@ -203,7 +205,7 @@ def test_two_static_libraries_in_one_cpp_program_that_counts_allocations(tmp_pat
     output_of("g++", *flags, "main.cpp", "soft.a", "loud.a", "-o", "main", cwd=tmp_path)
     assert output_of(tmp_path / "main") == "0 0.05 2"
     needed = re.findall(r" U (?!rtbank_)(\w+)", output_of("nm", tmp_path / "loud.a"))
-    assert not [name for name in needed if re.search("alloc|lock|pthread", name)][1:]
+    assert [name for name in needed if re.search("alloc|lock|pthread", name)] == ["malloc"]
 
 
 def test_an_effect_that_points_into_this_process_is_refused(tmp_path):

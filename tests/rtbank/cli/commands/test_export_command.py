@@ -24,7 +24,7 @@ def contents():
 
 
 def test_it_says_what_can_be_set_and_what_cannot():
-    options = "--set gain.gain_db=-9 --range gain.gain_db=-24:12 --channels 2 --sample-rate 44.1k"
+    options = "--set gain.gain_db=-9 --range gain.gain_db=-24:12dB --channels 2 --sample-rate 44.1k"
     outcome = succeed("export", "mine.toml", "-o", "mine.so", *options.split())
     said, header = " ".join(outcome.stdout.split()), Path("mine.h").read_text()
     assert "mine.h and mine_create()" in said
@@ -118,6 +118,14 @@ def test_a_bundle_that_cannot_be_finished_leaves_no_folder(monkeypatch):
     monkeypatch.setattr(os, "fsync", full)
     assert "No space left" in run("export", "mine.toml", "-o", "mine.lv2").error
     assert list(contents()) == [Path("mine.toml")]
+
+
+def test_both_kinds_of_library_share_a_header_only_if_it_is_the_same():
+    succeed("export", "mine.toml", "-o", "mine.so")
+    before = contents()
+    assert "mine.h already" in run("export", "mine.toml", "-o", "mine.a", "--channels", 2).error
+    assert contents() == before
+    succeed("export", "mine.toml", "-o", "mine.a")
 
 
 def test_a_header_of_the_users_own_is_kept():
