@@ -8,6 +8,7 @@ import pytest
 import soundfile
 
 from tests.support.commands import succeed
+from tests.support.exported import need
 from tests.support.signals import noise
 
 ROOT = Path(__file__).parents[1]
@@ -34,6 +35,8 @@ def folder_of_recordings(tmp_path, monkeypatch):
 @each([page for page in PAGES if EXAMPLE.search(text_of(page))])
 @pytest.mark.usefixtures("folder_of_recordings")
 def test_examples_run(page):
+    if page.name == "export.md":
+        need("cc")
     namespace = {"__name__": "example"}
     for language, code in EXAMPLE.findall(text_of(page)):
         if language == "python":
