@@ -56,7 +56,8 @@ def choice(words: Collection[str], *flags: str, **details: Any) -> Any:
 
 def _with_optional_lists(words: list[str], options: list[Any]) -> list[str]:
     """An option whose metavar is in brackets, like [7,19,23], means that unless a list follows."""
-    usual = {o.opts[0]: o.metavar[1:-1] for o in options if str(o.metavar).startswith("[")}
+    bracketed = (o for o in options if re.fullmatch(r"\[.*\]", str(o.metavar)))
+    usual = {o.opts[0]: o.metavar[1:-1] for o in bracketed}
     return [
         word
         if word not in usual or re.fullmatch(r"[\d:.]+[,;][\d:.,; ]*", after)
