@@ -22,6 +22,6 @@ with (
     page.emulate_media(color_scheme="light")
     page.get_by_role("tab", name="Hearing aid").click()
     page.get_by_label("Prescription").select_option("fig6")
-    page.get_by_role("slider", name="Right ear, 2000 Hz").hover()
-    page.wait_for_timeout(1000)
+    page.get_by_role("slider", name="Right ear, 2000 Hz").click()
+    page.wait_for_timeout(2500)
     page.screenshot(path=FOLDER / "studio-aid.png")

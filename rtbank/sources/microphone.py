@@ -33,7 +33,7 @@ class Microphone(DeviceSource):
         except DeviceError:
             rate = host.usable_sample_rate(device, 1, 0)
         super().__init__(device, rate, 1, full_scale_db_spl, **options)
-        self._gate = Gain(-math.inf, rate, 2)
+        self._choice, self._gate = device, Gain(-math.inf, rate, 2)
         self._stopping, self._waiter = threading.Event(), threading.Thread()
         self._no_output: DeviceError | None = None
         self._outages, self._closed_missing_s = 0, 0.0
@@ -108,12 +108,15 @@ class Microphone(DeviceSource):
             self._options["capture_s"] = _CAPTURE_S
             super().start(*self._meters)
             self._no_output = error
-        # Another microphone, which may become the default, would not have this one's calibration.
-        device, source = self._options["device"], self.live.input_device
-        sink = device[1] if isinstance(device, tuple) else device
-        if self.live.output_device:
-            sink = self.live.output_device.name
-        self._options["device"] = f"{source.name}, {source.host_api}", sink
+        self._input = self.live.input_device
+
+    def _same_input(self) -> host.DeviceChoice:
+        """Another microphone, which may have become the default, has another calibration."""
+        with suppress(DeviceError):
+            if host.choose(self._choice, 1, 0)[0].name == self._input.name:
+                return self._choice
+        sink = self._choice[1] if isinstance(self._choice, tuple) else None
+        return f"{self._input.name}, {self._input.host_api}", sink
 
     def _close(self) -> None:
         super().stop()
@@ -132,6 +135,7 @@ class Microphone(DeviceSource):
         def retry() -> None:
             while self.is_lost and not self._stopping.wait(_RETRY_S):
                 with suppress(DeviceError):
+                    self._options["device"] = self._same_input()
                     self._open()
                     self._count_missing()
                     self.is_lost = False

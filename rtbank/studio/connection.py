@@ -21,7 +21,8 @@ _MAX_UNSEEN = 2 * READINGS_PER_S
 _MAX_OUTGOING = 512
 _MAX_REQUESTS = 16
 _MAX_HOLD_S = 0.5
-_OVERDUE_S = 1.5  # with a receipt's period and the fade, under 2 s
+_UNHEARD_S = 1.6  # with the fade and the device's delay, under 2 s
+_OWING_S = 0.75  # after the studio has itself been busy, the page gets this long to answer
 _WATCH_S = 0.05
 _FROZEN = "the microphone's sound was turned off, because the page stopped answering"
 
@@ -36,7 +37,7 @@ class Connection:
         self.number, self._socket, self._control = number, socket, control
         self._outgoing: asyncio.Queue[str | bytes] = asyncio.Queue(_MAX_OUTGOING)
         self._requests: asyncio.Queue[Callable[..., None]] = asyncio.Queue(_MAX_REQUESTS)
-        self._unseen, self._prompt_s = 0, time.monotonic()
+        self._unseen, self._heard_s = 0, time.monotonic()
         self._state: str | None = None
 
     async def serve(self, greeting: dict[str, Any]) -> None:
@@ -78,11 +79,14 @@ class Connection:
 
     async def _watch(self) -> None:
         """A frozen page leaves its socket open, and nobody could press Stop in it."""
+        owing_from_s = time.monotonic()
         while True:
             await asyncio.sleep(_WATCH_S)
+            now_s = time.monotonic()
             if self._unseen < READINGS_PER_RECEIPT:
-                self._prompt_s = time.monotonic()
-            elif time.monotonic() - self._prompt_s > _OVERDUE_S and self._mute_own():
+                owing_from_s = now_s
+            is_overdue = now_s > max(self._heard_s + _UNHEARD_S, owing_from_s + _OWING_S)
+            if is_overdue and self._mute_own():
                 left = self._control.submit(lambda session: session.leave(self.number, _FROZEN))
                 await asyncio.wrap_future(left)
 
@@ -96,7 +100,7 @@ class Connection:
     async def _receive(self) -> None:
         """What needs no answer is taken at once, as a request may keep the studio busy."""
         while (event := await self._socket.receive())["type"] == "websocket.receive":
-            self._prompt_s = time.monotonic()
+            self._heard_s = time.monotonic()
             try:
                 await self._take(_parsed(event.get("text")))
             except Error as error:

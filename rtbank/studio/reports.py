@@ -109,7 +109,7 @@ def reading(session: Session, time_s: float) -> Report:
         "total_db": _rounded(now.total_db),
         "leq_db": _rounded(whole.leq_db),
         "max_db": _rounded(whole.max_db),
-        "measured_s": round(whole.measured_s, 3),
+        "measured_s": round(whole.measured_s, 6),
         "missing_s": round(measurement.missing_s, 1),
         "metrics": {name: _rounded(level_db) for name, level_db in whole.metrics.items()},
         "clipped_samples": whole.clipped_samples,

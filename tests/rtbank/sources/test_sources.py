@@ -89,3 +89,22 @@ def test_a_source_that_is_started_again_goes_on_from_where_it_stopped():
     sound = np.concatenate(played)
     assert source.time_s == len(sound) / RATE
     np.testing.assert_allclose(sound, source.samples[: len(sound)], atol=1e-4)
+
+
+def test_a_seek_does_not_click_and_the_meter_hears_no_cut(tmp_path):
+    tone = 0.5 * np.cos(2 * np.pi * 1000.3 * np.arange(8 * RATE) / RATE)
+    soundfile.write(tmp_path / "a.wav", tone + 0.1, RATE, "FLOAT")
+    source, played, meter = LoopSource(str(tmp_path / "a.wav"), "a.wav"), [], rtbank.Meter()
+    source.sink, source._keep_time = played.append, lambda: None
+    source.start(meter, player=rtbank.Gain())
+    for position_s in 0, 6.5004, 2.2501:
+        source.seek(position_s)
+        source.advance(0.1)
+        assert source.position_s == pytest.approx(position_s + 0.1, abs=1e-4)
+        assert meter.levels_db[0, 17] == pytest.approx(-9.03, abs=0.1)
+        assert meter.max_db[0, :8].max() < -80  # a cut or the offset would give -50 or more
+    source.paused, heard = True, len(played)
+    source.advance(1)
+    source.close()
+    assert (source.position_s, len(played)) == (pytest.approx(2.35, abs=1e-3), heard)
+    assert np.abs(np.diff(np.concatenate(played)[:, 0])).max() < 1.05 * np.diff(tone).max()

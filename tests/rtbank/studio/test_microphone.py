@@ -128,7 +128,11 @@ def test_a_lost_microphone_keeps_its_measurement_and_a_frozen_page_is_not_heard(
         eventually(lambda: headphones_db(room), -100, 1)
         debugger.send("Debugger.resume")
         expect(page.get_by_role("status", name="Notes")).to_contain_text("stopped answering")
-        expect(button(page, "Play")).to_be_visible()
+
+        listen(page)
+        eventually(lambda: headphones_db(room), -23, 1)
+        page.close()
+        eventually(lambda: headphones_db(room), -100, 1)
 
 
 def test_a_computer_with_no_output_analyses_its_microphone(browser, room, tmp_path):
