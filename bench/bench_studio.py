@@ -89,7 +89,7 @@ def test_delay(page, report, change):
     delays_ms = []
     for trial in range(TRIALS):
         page.keyboard.press(keys[trial % 2])
-        page.wait_for_timeout(400)
+        page.wait_for_timeout(550)
         delays_ms.append(delay_ms(*page.evaluate("watch.output()")))
     report(f"studio, {change}: median ms until heard", float(np.median(delays_ms)), 150)
     report(f"studio, {change}: worst of {TRIALS}", float(max(delays_ms)))

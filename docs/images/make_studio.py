@@ -10,7 +10,7 @@ OPTIONS = "--bank", "sixth-octave", "--audiogram", "left=N3 right=S2"
 with (
     running_browser() as browser,
     running_studio(*OPTIONS) as studio,
-    open_page(browser, studio, color_scheme="dark", device_scale_factor=1.5) as page,
+    open_page(browser, studio, "", color_scheme="dark", device_scale_factor=1.5) as page,
 ):
     page.get_by_role("button", name="Play").click()
     bands = page.get_by_role("toolbar", name="Bands").get_by_role("button")
