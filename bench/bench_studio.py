@@ -84,6 +84,7 @@ def test_delay(page, report, change):
     page.get_by_label("Source").select_option("tone")
     page.get_by_role("tab", name="Hearing aid").click()
     page.get_by_label("Aided through the loss").set_checked(role == "radio")
+    page.get_by_label("Move both ears").check()
     page.get_by_role(role, name=name, exact=True).focus()
     page.wait_for_timeout(2000)
     delays_ms = []

@@ -14,7 +14,6 @@ from tests.support.studio import (
     button,
     eventually,
     open_page,
-    running_browser,
     running_studio,
     sine,
 )
@@ -70,12 +69,6 @@ def test_the_microphone_is_heard_only_with_headphones_and_at_a_safe_gain(jack_se
     assert found["after the page closed"] < -200
     assert -38 < found["aided"] <= -30
     assert found["status"] == 0
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with running_browser() as browser:
-        yield browser
 
 
 @pytest.fixture

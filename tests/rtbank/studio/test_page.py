@@ -13,7 +13,6 @@ from tests.support.studio import (
     drop,
     eventually,
     open_page,
-    running_browser,
     running_studio,
     sine,
     wav,
@@ -62,12 +61,6 @@ BAR_HEIGHTS = """() => {
     return [button.ariaLabel, teal.length / canvas.height];
   }));
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with running_browser() as browser:
-        yield browser
 
 
 @pytest.fixture(scope="module")

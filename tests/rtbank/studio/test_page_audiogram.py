@@ -11,21 +11,7 @@ from tests.support.studio import (
     drag,
     drop,
     open_page,
-    running_browser,
-    running_studio,
 )
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with running_browser() as browser:
-        yield browser
-
-
-@pytest.fixture(scope="module")
-def studio(browser):
-    with running_studio() as studio:
-        yield studio
 
 
 @pytest.fixture

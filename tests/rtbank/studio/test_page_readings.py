@@ -16,8 +16,6 @@ from tests.support.studio import (
     drop,
     eventually,
     open_page,
-    running_browser,
-    running_studio,
     sine,
     wav,
 )
@@ -76,18 +74,6 @@ READOUT_AND_BAR = """async () => {
   }
   return pairs;
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with running_browser() as browser:
-        yield browser
-
-
-@pytest.fixture(scope="module")
-def studio(browser):
-    with running_studio() as studio:
-        yield studio
 
 
 @pytest.fixture

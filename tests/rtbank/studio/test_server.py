@@ -15,12 +15,6 @@ from tests.support.commands import run
 from tests.support.studio import running_studio, sine, wav
 
 
-@pytest.fixture(scope="module")
-def studio():
-    with running_studio() as studio:
-        yield studio
-
-
 def test_the_page_is_served_on_loopback_with_a_policy(studio):
     assert studio.address.hostname == "127.0.0.1"
     assert len(studio.address.path) > 32
