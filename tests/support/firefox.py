@@ -54,7 +54,9 @@ class Firefox:
             time.sleep(0.05)
 
     def click(self, selector, drag_to=None):
-        """With a real pointer."""
+        """With a real pointer, once the page has laid out its last change."""
+        for _ in range(2):
+            self._evaluate("new Promise(requestAnimationFrame)")
         start, end = (self._centre(each) for each in (selector, drag_to or selector))
         button = {"button": 0}
         actions = [start, {"type": "pointerDown", **button}, end, {"type": "pointerUp", **button}]

@@ -88,7 +88,8 @@ def page(browser, studio):
 
 
 def number(text):
-    return float(text.replace("\u2212", "-").split()[0])
+    """A dash stands for silence, or for no level yet."""
+    return float(text.replace("\u2212", "-").replace("\u2013", "-inf").split()[0])
 
 
 def figures(page):
@@ -99,7 +100,7 @@ def past(page, band):
     """The band's name, its level or None, and how long ago, for lines of the frozen picture."""
     lines = button(page, band).evaluate(PAST)
     return [
-        (name, None if "\u2013" in level else number(level), number(rest.split("·")[1]))
+        (name, None if "not measured" in rest else number(level), number(rest.split("·")[1]))
         for name, level, rest in lines
     ]
 
@@ -164,12 +165,10 @@ def test_the_past_is_read_in_the_bands_that_it_had(page):
       freeze();
     }""")
     merged = "1 kHz \u2013 1.6 kHz"
-    levels = {}
-    for name, level, _ in past(page, merged):
-        levels.setdefault(name, []).extend([level] * (level is not None))
-    assert levels[merged]
-    assert levels[merged] == pytest.approx([-23] * len(levels[merged]), abs=0.3)
-    assert max(levels["1.25 kHz"]) < -35
+    lines = [line for line in past(page, merged) if line[1] is not None]
+    since = [level for name, level, _ in lines if name == merged and level > -np.inf]
+    assert since == pytest.approx([-23] * max(len(since), 1), abs=0.3)
+    assert max(level for name, level, _ in lines if name == "1.25 kHz") < -35
 
 
 def test_a_new_file_or_channel_ends_a_freeze_and_its_history(page):
@@ -183,14 +182,14 @@ def test_a_new_file_or_channel_ends_a_freeze_and_its_history(page):
     freeze.click()
     page.get_by_role("radio", name="Right").check()
     expect(readout).to_contain_text(re.compile(r"4 kHz\s+\u221243\.0"))
-    eventually(lambda: number(figures(page)["LZeq"].replace("\u2013", "0")), -43)
+    eventually(lambda: number(figures(page)["LZeq"]), -43)
     assert {level for _, level, _ in past(page, "1 kHz")} == {None}
 
 
 def test_the_readout_is_its_bar_and_the_axis_reaches_a_quiet_file(page, tmp_path):
     page.get_by_label("Source").select_option("music")
     expect(page.get_by_role("contentinfo")).to_contain_text("music")
-    eventually(lambda: number(figures(page)["LZeq"].replace("\u2013", "0")), -23, 3)
+    eventually(lambda: number(figures(page)["LZeq"]), -23, 3)
     readouts_db, bars_db = np.transpose(page.evaluate(READOUT_AND_BAR))
     assert np.ptp(readouts_db) > 1
     np.testing.assert_allclose(readouts_db, bars_db, atol=0.6)
