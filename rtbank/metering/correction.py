@@ -1,8 +1,8 @@
 """The filter that undoes a microphone's response.
 
-It has minimum phase, as microphones nearly do. Its poles are fixed on a logarithmic scale, which
-makes the fit linear: B. Bank, "Perceptually motivated audio equalization using fixed-pole parallel
-second-order filters", IEEE Signal Processing Letters 15, 2008.
+It has minimum phase, as microphones nearly do. Its poles are fixed on a nearly logarithmic scale,
+which makes the fit linear: B. Bank, "Perceptually motivated audio equalization using fixed-pole
+parallel second-order filters", IEEE Signal Processing Letters 15, 2008.
 """
 
 import functools
@@ -20,10 +20,12 @@ from rtbank_kernels.native.kernel import Kernel
 
 Microphones = MicrophoneLike | Sequence[MicrophoneLike] | None
 
-_PASSES = 1, 2, 3
+_PASSES, _ROUNDS = (1, 2, 3), 3
 _TOLERANCE_DB, _HEARD_HZ = 0.07, (19.0, 20_500.0)
-_POINTS_PER_SECTION = 8
+_POINTS, _MOST_OWN_POINTS = 400, 1000
 _LOWEST_HZ = 8.0
+_WARP = 0.2  # poles are even on this power of frequency, since curves bend most at the top
+_UNHEARD_WEIGHT, _PHASE_WEIGHT = 0.3, 0.2
 
 
 def check_microphones(given: Microphones) -> tuple[Microphone, ...]:
@@ -48,36 +50,41 @@ def correctors(
 
 @functools.lru_cache(maxsize=64)
 def _fit(microphone: Microphone, sample_rate: int) -> tuple[Reals, float]:
-    """The fewest sections that follow the curve, or else the most."""
+    """The inverse of the curve from a few Hz up, in the fewest sections that follow it."""
+    per_hz, own_hz = 2 * np.pi / sample_rate, np.array(list(microphone.curve))
+    lowest = min(_LOWEST_HZ * per_hz, 2e-3 * np.pi)
+    corners = per_hz * own_hz[:: 1 + len(own_hz) // _MOST_OWN_POINTS]
+    at = np.r_[_warped(lowest / 8, _POINTS), np.geomspace(lowest / 8, np.pi, _POINTS), corners]
+    at = np.unique(at.clip(lowest / 8, np.pi))
+    is_heard = at >= lowest * _HEARD_HZ[0] / _LOWEST_HZ
+    is_heard &= at <= per_hz * max(_HEARD_HZ[1], own_hz.max())
+    delay, wanted = np.exp(-1j * at)[:, None], _inverse(microphone, sample_rate, at)[:, None]
     for passes in _PASSES:
-        sections, direct, error_db = _fit_with(
-            microphone, sample_rate, passes * correction.SECTIONS_PER_PASS
-        )
+        angles = _warped(lowest, passes * correction.SECTIONS_PER_PASS + 1)[:-1]
+        poles = np.exp(-np.gradient(angles) + 1j * angles)
+        values = 1 / ((1 - poles * delay) * (1 - poles.conj() * delay))
+        terms = np.column_stack([values, values * (1 - delay), np.ones(len(at))]) / wanted
+        gains, error_db = _gains(terms, is_heard)
         if error_db <= _TOLERANCE_DB:
             break
-    return sections, direct
-
-
-def _fit_with(microphone: Microphone, sample_rate: int, count: int) -> tuple[Reals, float, Any]:
-    """The sections and the direct gain of the inverse of the curve, from a few Hz up."""
-    lowest = 2 * np.pi * min(_LOWEST_HZ / sample_rate, 1e-3)
-    angles = np.geomspace(lowest, np.pi, count + 1)[:-1]
-    poles = np.exp(-np.gradient(angles) + 1j * angles)
     stiffnesses, dampings = np.abs(1 - poles) ** 2, np.abs(poles) ** 2
+    return np.column_stack([stiffnesses, dampings, *gains[:-1].reshape(2, -1)]), gains[-1]
 
-    at = np.geomspace(lowest / 8, np.pi, _POINTS_PER_SECTION * count)
-    delay = np.exp(-1j * at)[:, None]
-    values = 1 / ((1 - poles * delay) * (1 - poles.conj() * delay))
-    wanted = _inverse(microphone, sample_rate, at)
-    terms = np.column_stack([values, values * (1 - delay), np.ones(len(at))]) / wanted[:, None]
-    sizes = np.abs(terms).max(axis=0)
-    rows = np.vstack([terms.real, terms.imag]) / sizes
-    gains = np.linalg.lstsq(rows, np.r_[np.ones(len(at)), np.zeros(len(at))], 1e-9)[0] / sizes
-    is_heard = (_HEARD_HZ[0] <= at * sample_rate / 2 / np.pi) & (
-        at * sample_rate / 2 / np.pi <= _HEARD_HZ[1]
-    )
-    error_db = np.abs(20 * np.log10(np.abs(terms[is_heard] @ gains))).max()
-    return np.column_stack([stiffnesses, dampings, *gains[:-1].reshape(2, -1)]), gains[-1], error_db
+
+def _warped(lowest: float, count: int) -> Reals:
+    return np.asarray(np.linspace(lowest**_WARP, np.pi**_WARP, count) ** (1 / _WARP))
+
+
+def _gains(terms: Complexes, is_heard: Any) -> tuple[Reals, float]:
+    """Those that bring each row's sum near 1, and the worst error. Each round attends to that."""
+    sizes, weights = np.abs(terms).max(axis=0), np.where(is_heard, 1, _UNHEARD_WEIGHT)
+    for _ in range(_ROUNDS):
+        weighted = terms / sizes * weights[:, None]
+        rows = np.vstack([weighted.real, _PHASE_WEIGHT * weighted.imag])
+        gains = np.linalg.lstsq(rows, np.r_[weights, 0 * weights], 1e-9)[0] / sizes
+        errors_db = np.abs(20 * np.log10(np.abs(terms @ gains))) * is_heard
+        weights = weights * np.sqrt(np.maximum(errors_db / (errors_db[is_heard].mean() + 1e-9), 1))
+    return gains, float(errors_db.max())
 
 
 def _inverse(microphone: Microphone, sample_rate: int, angles: Reals) -> Complexes:

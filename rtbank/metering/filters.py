@@ -50,9 +50,9 @@ class Filters:
         most_bands = getattr(kernel_module(design), "TIER_BANDS", None)
         self.tiers, half_bands = tiers.plan(design, most_factor, LANES, most_bands)
         self._running = [self._start(tier) for tier in self.tiers]
-        self._halvers = [
-            halving.build(list(half_bands), position, dtype) for _ in self._channels if half_bands
-        ]
+        self._halvers = (
+            halving.build([*half_bands], position, dtype, channels) if half_bands else []
+        )
         self._signals = memory.scratch((2 + len(half_bands), BLOCK), dtype)
 
     def weightings(self, name: str) -> list[Kernel]:

@@ -152,7 +152,7 @@ def test_makers_files_are_followed(shared_folder):
     assert paths
     for path in paths:
         found_db, centers_hz = corrections_db(path, 48_000)
-        assert np.abs(found_db - Microphone.load(path).response_db(centers_hz)).max() < 0.2
+        assert np.abs(found_db - Microphone.load(path).response_db(centers_hz)).max() < 0.1
 
 
 def test_each_channel_has_its_own_microphone_and_calibration(tmp_path):

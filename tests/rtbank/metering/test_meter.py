@@ -148,3 +148,16 @@ def test_its_parameters_make_the_same_meter_and_the_live_ones_can_be_set():
     twin = measured(noise(4800, 2), channels=2, **values)
     meter.process(noise(4800, 2))
     np.testing.assert_array_equal(twin.read_intervals().leq_db, meter.read_intervals().leq_db)
+
+
+@pytest.mark.parametrize("channels", [2, 3, 8, 13])
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_each_of_many_channels_reads_as_it_would_alone(channels, dtype):
+    x = noise(2100, channels).astype(dtype)
+    x[[7, 600, 1030, 2099], [0, 1, -1, -1]] = np.nan, 1e13, -1, np.inf
+    meter = rtbank.Meter(channels=channels)
+    for block in np.split(x, [3, 1500]):
+        meter.process(block)
+    assert (meter.invalid_samples, meter.clipped_samples) == (3, 1)
+    alone = [measured(np.where(abs(own) < 2, own, 0)).leq_db[0] for own in x.T]
+    np.testing.assert_array_equal(meter.leq_db, alone)

@@ -13,14 +13,25 @@ from rtbank_kernels.engine.meter.sums import BLOCK, BLOCK_STRIDE
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.compiler import inline
 from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, call, pointer_to
-from rtbank_kernels.native.machine import FLUSH_BITS, float_mode, set_float_mode
+from rtbank_kernels.native.machine import FLUSH_BITS, float_mode, prefetch, set_float_mode
 from rtbank_kernels.native.memory import Array
 from rtbank_kernels.native.transposition import transpose
-from rtbank_kernels.native.vector import load, registers, store
+from rtbank_kernels.native.vector import (
+    Vector,
+    every_other,
+    fma,
+    load,
+    maximum,
+    registers,
+    splat,
+    store,
+    total,
+)
 
 _SQUARE = 8  # frames and channels that are transposed at once
-_STAGED_SAMPLES = 1024
+_AHEAD = 16  # frames
 _PUBLISHING_FRAMES = 16 * BLOCK
+_VALID_SQUARE = 0.99 * MAX_SAMPLE**2
 
 
 class Input(NamedTuple):
@@ -39,8 +50,6 @@ class Input(NamedTuple):
 class _Arguments(NamedTuple):
     meter: Kernel
     input: Input
-    staged: Array
-    staged_frames: int
     invalid_samples: Array
 
 
@@ -60,59 +69,70 @@ class Feed(Entry):
     """Calls `meter` with the frames that it has put in the blocks, and with none to publish."""
 
     def __init__(self, meter: Kernel, given: Input, invalid_samples: Array, source: DTypeLike):
-        channels = len(given.offsets)
-        frames = max(_STAGED_SAMPLES // channels & -2 * _SQUARE, 2 * _SQUARE)
-        staged = memory.state(frames * channels + _SQUARE, given.blocks.dtype)
-        arguments = _Arguments(meter, given, staged, frames, invalid_samples)
+        arguments = _Arguments(meter, given, invalid_samples)
         self.kernel, self._native = Kernel(_feed, arguments, source, np.uint8), None
 
 
 @inline
-def _copy(feed: _Arguments, source: Samples, sink: Samples, count: int) -> None:
-    """With zeros for invalid samples."""
-    limit, all_within = min(feed.input.clip_level[0], np.float32(MAX_SAMPLE)), True
-    for index in range(count):  # alone, this loop is all vectors
-        sink[index] = source[index]
-        all_within &= abs(sink[index]) < limit
-    for index in range(0 if all_within else count):
-        feed.input.may_be_clipped[0] = 1
-        if not abs(source[index]) <= MAX_SAMPLE:
-            sink[index] = 0.0
-            feed.invalid_samples[0] += 1
+def _fetch(source: Samples, index: int, narrow: Samples, checks: Samples) -> Vector:
+    """A vector in the precision of `narrow`. `checks` keep the greatest square, and any NaN."""
+    store(narrow, 0, load(source, index, _SQUARE))
+    values = load(narrow, 0, _SQUARE)
+    checks[0] = maximum(checks[0], values * values)
+    checks[1] = fma(values, splat(values, 0.0), checks[1])
+    return values
 
 
 @inline
-def _deal(staged: Samples, channels: int, blocks: Samples, count: int) -> None:
-    """Whole squares are moved, so some samples past `count` are overwritten."""
-    for frame in range(count if channels == 2 else 0):
-        blocks[frame], blocks[BLOCK_STRIDE + frame] = staged[2 * frame], staged[2 * frame + 1]
-    square = registers(load(staged, 0, _SQUARE), _SQUARE)
-    for channel in range(0, channels if channels > 2 else 0, _SQUARE):
-        for frame in range(0, count, _SQUARE):
+def _deal(source: Samples, channels: int, blocks: Samples, frames: int, checks: Samples) -> None:
+    """Whole squares. With some counts of channels, it reads a little past those frames."""
+    narrow, square, frame = registers(blocks[0], _SQUARE), registers(checks[0], _SQUARE), 0
+    while frame < frames:
+        own, channel = pointer_to(source, frame * channels), 0
+        if channels == 1:
+            store(blocks, frame, _fetch(own, 0, narrow, checks))
+        elif channels == 2:
+            early, late = _fetch(own, 0, narrow, checks), _fetch(own, _SQUARE, narrow, checks)
+            store(blocks, frame, every_other(early, late, 0))
+            store(blocks, BLOCK_STRIDE + frame, every_other(early, late, 1))
+        while channel < channels > 2:
             for k in range(_SQUARE):
-                square[k] = load(staged, (frame + k) * channels + channel, _SQUARE)
+                square[k] = _fetch(own, k * channels + channel, narrow, checks)
+                prefetch(own, (k + _AHEAD) * channels + channel)
             transpose(square)
             for k in range(_SQUARE):
                 store(blocks, (channel + k) * BLOCK_STRIDE + frame, square[k])
+            channel += _SQUARE
+        frame += _SQUARE
 
 
 def _feed(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int) -> int:
-    feed = at[0]
-    given, channels, done = feed.input, len(feed.input.offsets), 0
-    callers_mode = float_mode()
+    meter, (all_blocks, position, offsets, clip_level, may_be_clipped), invalid_samples = at[0]
+    channels, done, callers_mode = len(offsets), 0, float_mode()
+    spare = 3 if channels > 2 and channels % _SQUARE else 0  # frames that hold what is read past
+    zero = splat(load(all_blocks, 0, _SQUARE), 0.0)
     set_float_mode(callers_mode | FLUSH_BITS)
     while done < frames:
-        start = given.position[0] & (BLOCK - 1)
-        count, given.may_be_clipped[0] = min(BLOCK - start, frames - done), 0
-        for first in range(0, count, feed.staged_frames):
-            length, blocks = min(feed.staged_frames, count - first), pointer_to(given.blocks, start)
-            staged = blocks if channels == 1 else pointer_to(feed.staged, 0)
-            _copy(feed, pointer_to(source, (done + first) * channels), staged, length * channels)
-            if channels > 1:
-                _deal(staged, channels, pointer_to(blocks, first), length)
-        call(feed.meter, given.blocks, given.blocks, count)
+        start = position[0] & (BLOCK - 1)
+        count, given = min(BLOCK - start, frames - done), pointer_to(source, done * channels)
+        blocks, checks = pointer_to(all_blocks, start), registers(zero, 2)
+        whole = min(count, frames - done - spare) & -_SQUARE
+        _deal(given, channels, blocks, whole, checks)
+        near = splat(zero, 0.99 * clip_level[0] * clip_level[0])
+        may_be_clipped[0] = whole < count or total(maximum(checks[0] - near, zero)) > 0
+        # The rest, or all again if any may be invalid.
+        frame = whole if total(checks[0] + checks[1]) < _VALID_SQUARE and whole > 0 else 0
+        may_be_clipped[0] |= frame == 0
+        while frame < count:
+            for channel in range(channels):
+                sample = given[frame * channels + channel]
+                is_valid = abs(sample) <= MAX_SAMPLE
+                blocks[channel * BLOCK_STRIDE + frame] = sample if is_valid else 0.0
+                invalid_samples[0] += not is_valid
+            frame += 1
+        call(meter, all_blocks, all_blocks, count)
         done += count
-        if done == frames or given.position[0] & (_PUBLISHING_FRAMES - 1) == 0:
-            call(feed.meter, given.blocks, given.blocks, 0)
+        if done == frames or position[0] & (_PUBLISHING_FRAMES - 1) == 0:
+            call(meter, all_blocks, all_blocks, 0)
     set_float_mode(callers_mode)
     return frames

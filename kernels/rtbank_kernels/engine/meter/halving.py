@@ -37,12 +37,14 @@ class _Arguments(NamedTuple):
     pairs: Array
     phases: Array
     """(halvings, 2, frames): even and odd inputs. The block's follow `history` earlier ones."""
+    shared: Array
+    """The same for a whole block of any channel, which keeps the others' out of the cache."""
     history: int
     position: Array
 
 
-def build(filters: list[Array], position: Array, dtype: DTypeLike) -> Kernel:
-    """One channel's cascade. It reads the block, and writes a block for each lower rate after it.
+def build(filters: list[Array], position: Array, dtype: DTypeLike, channels: int) -> list[Kernel]:
+    """Each channel's cascade. It reads the block, and writes a block for each lower rate after it.
 
     `filters` are the h of each halving. `position` is the stream's.
     """
@@ -50,8 +52,12 @@ def build(filters: list[Array], position: Array, dtype: DTypeLike) -> Kernel:
     most = max(map(len, filters))
     history = padded(2 * most, dtype)
     taps = memory.constant([np.pad(taps, (0, most - len(taps))) for taps in filters], dtype)
-    phases = memory.state((len(filters), 2, history + BLOCK // 2), dtype)
-    return Kernel(_halve, _Arguments(taps, pairs, phases, history, position), dtype, dtype)
+    shared = memory.scratch((len(filters), 2, history + BLOCK // 2), dtype)
+    each = (memory.state(shared.shape, dtype) for _ in range(channels))
+    return [
+        Kernel(_halve, _Arguments(taps, pairs, own, shared, history, position), dtype, dtype)
+        for own in each
+    ]
 
 
 @inline
@@ -82,12 +88,23 @@ def _filter(taps: Samples, pairs: int, even: Samples, odd: Samples, sink: Sample
         store(sink, k * step, sums[k])
 
 
+@inline
+def _move(source: Samples, sink: Samples, length: int, index: int) -> None:
+    """The history of both phases, from a negative `index`."""
+    while index < 0:
+        store(sink, index, load(source, index))
+        store(sink, length + index, load(source, length + index))
+        index += lanes(sink)
+
+
 def _halve(at: Pointer[_Arguments], block: Samples, sink: Samples, frames: int) -> int:
-    taps, pairs, phases, history, position = at[0]
+    taps, pairs, phases, shared, history, position = at[0]
     start, step = position[0] & (BLOCK - 1), lanes(sink)
     end, source, length = start + frames, block, phases.shape[2]
     for level in range(len(pairs)):
-        even = pointer_to(phases, 2 * level * length + history)
+        kept = pointer_to(phases, 2 * level * length + history)
+        even = pointer_to(shared, 2 * level * length + history) if frames == BLOCK else kept
+        _move(kept, even, length, -2 * pairs[level] & -step if frames == BLOCK else 0)
         odd, out = pointer_to(even, length), pointer_to(sink, level * BLOCK)
         _deal(source, even, odd, start >> level, end >> level)
         for first in range((start >> level + 1) & -_TILE * step, end >> level + 1, _TILE * step):
@@ -100,8 +117,6 @@ def _halve(at: Pointer[_Arguments], block: Samples, sink: Samples, frames: int) 
                 pointer_to(out, first),
             )
         if end == BLOCK:
-            for index in range(-2 * pairs[level] & -step, 0, step):
-                store(even, index, load(even, index + (BLOCK >> level + 1)))
-                store(odd, index, load(odd, index + (BLOCK >> level + 1)))
+            _move(pointer_to(even, BLOCK >> level + 1), kept, length, -2 * pairs[level] & -step)
         source = out
     return frames
