@@ -136,3 +136,29 @@ def test_two_jobs(tmp_path, cost, report, count, seconds):
     files = f"{count} stereo files of {seconds} s"
     report(f"{files}, one job (s)", one.seconds)
     report(f"{files}, speed of --jobs 2 over one job", one.seconds / two.seconds, "at least 1.6")
+
+
+def test_a_week_of_files(tmp_path, cost, report):
+    """At 500 Hz, so that a week fits on the disk. Each hourly file is a link to the same one."""
+    hour = (2**31 * noise(3600 * 500)).astype("int32")
+    soundfile.write(tmp_path / "hour.wav", hour, 500, "PCM_16")
+    with soundfile.SoundFile(tmp_path / "long.wav", "w", 500, 1, "PCM_16") as file:
+        for _ in range(168):
+            file.write(hour)
+    for folder, hours in ("day", 24), ("week", 168):
+        (tmp_path / folder).mkdir()
+        for number in range(hours):
+            os.link(tmp_path / "hour.wav", tmp_path / folder / f"{number}.wav")
+    options = "--join", "--interval=15min", "--metrics=LAeq,LAF90", "--percentiles=90"
+    names = "day", "week", "long.wav"
+    day, week, long = best(
+        cost, [command_line("analyze", tmp_path / n, *options) for n in names], 1
+    )
+    (tmp_path / "long.wav").unlink()
+    report(
+        f"a week of files: {week.peak_mib:.0f} MiB; memory over a day's",
+        week.peak_mib / day.peak_mib,
+    )
+    report(
+        f"a week of files: {week.seconds:.1f} s; time over one file's", week.seconds / long.seconds
+    )

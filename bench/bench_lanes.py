@@ -3,17 +3,20 @@
 The contenders take turns, and each must first read the right level on every band's centre.
 """
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 import rtbank
-from bench.bench_peers import FRAMES, check_levels, checked_meter
+from bench.bench_peers import check_levels, checked_meter
 from bench.peers import work
 from bench.peers.lanes import Lanes
 from bench.timing import best_s, in_blocks
 from tests.support.signals import noise
 
 BUDGET_S = 5
+FRAMES = 49_152
 SPLIT_FRAMES = 1024
 
 
@@ -34,8 +37,12 @@ def costs_ns(functions, frames):
 
 def test_levels(report):
     cases = {
-        "Meter('third-octave')": (checked_meter(), 1.25),
+        "Meter('third-octave')": (checked_meter(), 1.3),
         "Meter('butterworth-third-octave')": (checked_meter("butterworth-third-octave"), 1.7),
+        "Meter('butterworth-third-octave'), the usual metrics": (
+            rtbank.Meter("butterworth-third-octave", metrics="usual"),
+            1.2,
+        ),
         "Meter, A-weighted": (rtbank.Meter(weighting="A"), None),
         "Meter, the usual metrics": (rtbank.Meter(metrics="usual"), None),
         "Meter, band percentiles": (rtbank.Meter(percentiles=[10, 90]), None),
@@ -47,7 +54,20 @@ def test_levels(report):
     report("the C bank's levels (ns/sample)", peer_ns)
     for (name, (_, target)), ns in zip(cases.items(), own_ns, strict=True):
         report(f"{name}: {ns:.1f} ns/sample; speed over the C bank", peer_ns / ns, target)
-    report("time with A weighting over Z", own_ns[2] / own_ns[0], "at most 1.15")
+    report("time with A weighting over Z", own_ns[3] / own_ns[0], "at most 1.15")
+
+
+def test_many_channels(report):
+    """On the same samples, so that all read as much memory."""
+    x, counts = noise(4 * FRAMES), (1, 2, 16, 64)
+    calls = [partial(rtbank.Meter(channels=n).process, x.reshape(-1, n)) for n in counts]
+    one_s, *others_s = best_s(*calls, budget_s=BUDGET_S)
+    for channels, own_s in zip(counts[1:], others_s, strict=True):
+        report(
+            f"Meter, {channels} channels: time for each sample over one's",
+            own_s / one_s,
+            "at most 1",
+        )
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])

@@ -14,6 +14,7 @@ import rtbank
 
 FRAMES, BLOCK = 12_800, 1280
 CALLBACK_FRAMES, CYCLE = 64, 16
+MICROPHONE = {10: -5, 20: -1.5, 100: 0, 1000: 0, 5000: 0.5, 10_000: 2, 15_000: 1.5, 20_000: 0}
 
 _CALLER = """
 #include <time.h>
@@ -73,7 +74,12 @@ def kernel_costs(names):
     calls["third-octave, Meter, merged"] = merged.process
     calls["third-octave, Meter, float64"] = rtbank.Meter(dtype="float64").process
     feeds = [in_blocks(call, noise(FRAMES), BLOCK) for call in calls.values()]
-    return dict(zip(calls, 1e9 * np.array(best_s(*feeds, budget_s=3)) / FRAMES, strict=True))
+    whole = rtbank.Meter(
+        weighting="A", metrics="usual", percentiles=[10, 90], microphone=MICROPHONE
+    )
+    feeds.append(in_blocks(whole.process, noise(FRAMES), FRAMES))
+    costs_ns = 1e9 * np.array(best_s(*feeds, budget_s=3)) / FRAMES
+    return dict(zip([*calls, "the whole Meter"], costs_ns, strict=True))
 
 
 if __name__ == "__main__":

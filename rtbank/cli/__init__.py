@@ -10,9 +10,10 @@ from typing import Annotated
 import typer
 
 import rtbank
-from rtbank.cli import terminal, typed
+from rtbank.cli import first_start, terminal, typed
 from rtbank.cli.startup import command_process
 from rtbank_designs.support.errors import Error
+from rtbank_kernels.native import processes
 
 # In the order of `rtbank --help`. Only the command being run is imported.
 COMMANDS: dict[str, str] = {
@@ -41,6 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     if arguments is None:
         atexit.register(gc.freeze)  # spares a last collection of all that numba made
+        processes.rehearsal = first_start.REHEARSALS.get(words[0])
     with command_process() as process:
         try:
             # Left to find the arguments itself, Typer expands wildcards on Windows.

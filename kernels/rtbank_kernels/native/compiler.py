@@ -1,5 +1,6 @@
 """Compiles kernels to C-callable code, and caches that code on disk where it can."""
 
+import ctypes
 import functools
 import hashlib
 import logging
@@ -7,6 +8,7 @@ import os
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple, TypeVar, cast
@@ -22,8 +24,10 @@ from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
-from rtbank_kernels.native.interpreter import with_room
+from rtbank_kernels.native import processes
+from rtbank_kernels.native.interpreter import keeping_interrupts, with_room
 from rtbank_kernels.native.locks import ControlLock
+from rtbank_kernels.native.pipeline import HelperCompiler, KernelCompiler
 
 cache_root: Path | None = None
 """The folder for compiled code. With None, or one that is not writable, nothing is cached."""
@@ -44,6 +48,8 @@ _PACKAGE = Path(__file__).parents[1]
 _IMPORTS = re.compile(r"^from rtbank_kernels([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_IDLE: Any = ctypes.CFUNCTYPE(*[ctypes.c_ssize_t] * 5)(lambda arguments, source, sink, frames: 0)
+_rehearsed: list[tuple[Callable[..., Any], Any, Path | None]] | None = None
 _lock = ControlLock()
 _log = logging.getLogger("rtbank.compile")
 
@@ -51,7 +57,9 @@ _log = logging.getLogger("rtbank.compile")
 def inline(function: _Function) -> _Function:
     """Mark a helper that kernels call. It is compiled into them and cannot be run from Python."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(_Function, numba.njit(**_OPTIONS, **options)(function))
+    return cast(
+        _Function, numba.njit(**_OPTIONS, **options, pipeline_class=HelperCompiler)(function)
+    )
 
 
 def _unroll(typing_context: Any, body: Any, count: Any, arguments: Any) -> Any:
@@ -77,12 +85,37 @@ LLVM unrolls only short loops, and a loop that stays rolled keeps its `registers
 def compiled(function: Callable[..., Any], signature: Any) -> Any:
     """`function` as a numba cfunc, with its `address` and a `ctypes` that releases the GIL."""
     with _lock:
-        return with_room(_compile, function, signature, _cache_folder(function, signature))
+        folder = _cache_folder(function, signature)
+        if _rehearsed is not None and len(signature.args) == len(_IDLE.argtypes):
+            _rehearsed.append((function, signature, folder))
+            return _Loaded(ctypes.cast(_IDLE, ctypes.c_void_p).value or 0, None)
+        with keeping_interrupts():
+            if not _is_filled(folder):
+                _log.info("compiling %s.%s", function.__module__, function.__name__)
+                rehearsal, processes.rehearsal = processes.rehearsal, None
+                if rehearsal and folder:
+                    with_room(cpu_target.target_context.refresh)  # once for all copies
+                    processes.in_copies(functools.partial(_compile_ahead, rehearsal))
+            return with_room(_compile, function, signature, folder)
+
+
+def _compile_ahead(rehearsal: Callable[[], object]) -> None:
+    """In a copy of the process: compile those of a rehearsal's kernels that no other copy has."""
+    global _rehearsed
+    jobs = _rehearsed = []
+    with suppress(Exception):  # it may not like the results of kernels that do nothing
+        rehearsal()
+    # The largest first, so that the copies end together. Its arguments tell a kernel's size.
+    for function, signature, folder in sorted(jobs, key=lambda job: -len(str(job[1]))):
+        if folder and not _is_filled(folder) and processes.claim(folder):
+            with_room(_compile, function, signature, folder)
+
+
+def _is_filled(folder: Path | None) -> bool:
+    return folder is not None and any(folder.rglob("*.nbc"))
 
 
 def _compile(function: Callable[..., Any], signature: Any, folder: Path | None) -> Any:
-    if folder is None or not any(folder.rglob("*.nbc")):
-        _log.info("compiling %s.%s", function.__module__, function.__name__)
     if folder is not None:
         try:
             return _compile_cached(function, signature, folder)
@@ -91,14 +124,16 @@ def _compile(function: Callable[..., Any], signature: Any, folder: Path | None) 
         except Exception:  # a damaged cache or a full disk must cost only time
             for file in folder.rglob("*.nb?"):
                 file.unlink(missing_ok=True)
-    return numba.cfunc(signature, **_OPTIONS)(function)
+    return numba.cfunc(signature, pipeline_class=KernelCompiler, **_OPTIONS)(function)
 
 
 def _compile_cached(function: Callable[..., Any], signature: Any, folder: Path) -> Any:
     cache = _cache_in(folder, function)
     if loaded := _loaded(cache, signature):
         return loaded
-    native: Any = CFunc(function, (signature.args, signature.return_type), {}, dict(_OPTIONS))
+    native: Any = CFunc(
+        function, (signature.args, signature.return_type), {}, dict(_OPTIONS), KernelCompiler
+    )
     native._cache = cache
     native.compile()
     return native

@@ -15,14 +15,21 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike
 
-from rtbank_kernels.native.compiler import CPU_FEATURES
+from rtbank_kernels.native.compiler import CPU_FEATURES, TARGET
 from rtbank_kernels.native.kernel import element_address
 
 Vector = Any
 
 _FEATURES = CPU_FEATURES.split(",")
 VECTOR_BYTES = 64 if "+avx512f" in _FEATURES else 32 if "+avx" in _FEATURES else 16
-REGISTER_COUNT = 32 if "+avx512f" in _FEATURES or "+neon" in _FEATURES else 16
+
+
+def register_count(triple: str, features: list[str]) -> int:
+    """ARM's is by the architecture, since LLVM may not list NEON for Apple's processors."""
+    return 32 if "+avx512f" in features or triple.startswith(("aarch64", "arm64")) else 16
+
+
+REGISTER_COUNT = register_count(TARGET[0], _FEATURES)
 
 _INDEX = ir.IntType(32)
 

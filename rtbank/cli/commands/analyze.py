@@ -13,7 +13,7 @@ from rtbank import plots
 from rtbank.analysis import batch
 from rtbank.analysis.recording import measure_files
 from rtbank.analysis.settings import MAX_THREADS, AnalysisSettings, Meters, core_count
-from rtbank.cli import meter_options, options, terminal, typed
+from rtbank.cli import first_start, meter_options, options, terminal, typed
 from rtbank.cli.reports import Format, Report
 from rtbank.engine.loading import DEFAULT_PRESET
 from rtbank.io.reader import STANDARD_INPUT
@@ -21,6 +21,7 @@ from rtbank.metering.levels import Levels
 from rtbank.plots.levels import plot_levels
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError
+from rtbank_kernels.native import processes
 
 _SURVEY = "join", "align", "start_time", "periods"
 
@@ -55,6 +56,8 @@ def command(
         raise ArgumentError("--start-time is of one recording. Add --join, or give one file")
     given["interval_s"] = interval or ("auto" if plot and count == 1 else None)
     settings = AnalysisSettings.checked(bank, redesign=True, **given)
+    if processes.rehearsal:
+        processes.rehearsal = lambda: first_start.meter(settings)
     if plot:
         plots.check_path(plot, force=force, inputs=paths)
 

@@ -11,7 +11,7 @@ import pytest
 
 from rtbank_kernels.engine import entry
 from rtbank_kernels.families import resonator
-from rtbank_kernels.native import compiler, machine
+from rtbank_kernels.native import compiler, machine, vector
 from tests.support.commands import command_line
 
 
@@ -65,3 +65,44 @@ def test_another_installation_of_the_same_source_compiles_nothing(tmp_path):
         made.append({file: file.stat().st_mtime_ns for file in tmp_path.rglob("*.nbc")})
     assert len(made[0]) == 1
     assert made[1] == made[0]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGTERM", 143)])
+def test_a_signal_inside_a_callback_from_llvm_ends_the_command(tmp_path, name, status):
+    script = f"""
+import signal, sys
+from numba.core import codegen
+from rtbank.cli import main
+usual = codegen.CPUCodeLibrary._object_compiled_hook.__func__
+def hook(cls, module, content):
+    signal.raise_signal(signal.{name})
+    usual(cls, module, content)
+codegen.CPUCodeLibrary._object_compiled_hook = classmethod(hook)
+sys.exit(main(["demo"]))
+"""
+    environment = os.environ | {"RTBANK_CACHE_DIR": str(tmp_path)}
+    run = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
+    assert (run.returncode, run.stdout) == (status, b"")
+    assert b"Traceback" not in run.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2, reason="no copies")
+def test_a_rehearsal_has_other_processes_compile_and_leaves_no_trace(tmp_path):
+    script = """
+import numpy as np, rtbank
+from rtbank_kernels.native import compiler, processes
+def halved():
+    return rtbank.Gain(-6.0206).process(np.ones(3))
+processes.rehearsal, usual = halved, compiler.CFunc.compile
+compiler.CFunc.compile = lambda self: print(compiler._rehearsed is None, flush=True) or usual(self)
+print(halved().round(3))
+"""
+    environment = os.environ | {"RTBANK_CACHE_DIR": str(tmp_path)}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    assert printed.splitlines() == ["False", "False", "[0.5 0.5 0.5]"]
+
+
+@pytest.mark.parametrize(("triple", "count"), [("arm64-apple-darwin", 32), ("x86_64-pc-linux", 16)])
+def test_the_registers_follow_the_architecture_whatever_features_are_listed(triple, count):
+    assert vector.register_count(triple, [""]) == count

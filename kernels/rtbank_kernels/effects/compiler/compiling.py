@@ -16,7 +16,7 @@ from numba.extending import is_jitted
 from rtbank_kernels.effects.cache import Code
 from rtbank_kernels.effects.compiler import calling, linking, passes, rewriting
 from rtbank_kernels.effects.faults import CompileError, Place, RefusalError, Site
-from rtbank_kernels.native.interpreter import with_room
+from rtbank_kernels.native.interpreter import keeping_interrupts, with_room
 from rtbank_kernels.native.packing import Packed
 
 _OBJECTIONS = {
@@ -35,7 +35,7 @@ def compile_kernel(
 ) -> Code:
     """The kernel of `function`, for these arguments. Raises `CompileError`."""
     logging.getLogger("rtbank.compile").info("compiling %s", function.__qualname__)
-    with global_compiler_lock, warnings.catch_warnings():
+    with global_compiler_lock, keeping_interrupts(), warnings.catch_warnings():
         warnings.simplefilter("ignore", errors.NumbaWarning)
         with linking.in_pieces(check_bounds):
             compilation = Compilation(function, check_bounds)

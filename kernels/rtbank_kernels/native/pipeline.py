@@ -1,0 +1,66 @@
+"""numba's compiler, less the work that kernels have no use for."""
+
+from types import SimpleNamespace
+from typing import Any
+
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+
+# For `with`, closures, `raise`, `literal_unroll`, array expressions and parallel loops.
+_UNUSED_PASSES = {
+    *("WithLifting", "InlineClosureLikes", "RewriteDynamicRaises", "MakeFunctionToJitFunction"),
+    *("InlineInlinables", "FindLiterallyCalls", "LiteralUnroll", "NopythonRewrites"),
+    *("LiteralPropagationSubPipelinePass", "InlineOverloads", "DumpParforDiagnostics"),
+}
+
+
+class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        """numba would also set its passes up for each function that is only declared."""
+        module.data_layout = self._codegen._data_layout
+        defined = [own for own in module.functions if not own.is_declaration]
+        super()._optimize_functions(SimpleNamespace(functions=defined))
+
+    def _optimize_final_module(self) -> None:
+        """Without a second copy of the kernel inside its C wrapper."""
+        module = self._final_module
+        for name in [own.name for own in module.functions if own.name.startswith("cfunc.")]:
+            module.get_function(name.removeprefix("cfunc.")).add_function_attribute("noinline")
+        super()._optimize_final_module()
+
+
+class _HelperLibrary(_KernelLibrary):
+    """Only its IR is used, so it gets no machine code."""
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class KernelCompiler(CompilerBase):  # type: ignore[misc]
+    """The `pipeline_class` of a kernel."""
+
+    _library_class: Any = _KernelLibrary
+
+    def define_pipelines(self) -> list[Any]:
+        state = self.state
+        state.library = self._library_class(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        steps = DefaultPassBuilder.define_nopython_pipeline(state)
+        steps.passes = [step for step in steps.passes if step[0].__name__ not in _UNUSED_PASSES]
+        steps.finalize()
+        return [steps]
+
+
+class HelperCompiler(KernelCompiler):
+    """That of a function which is compiled into kernels."""
+
+    _library_class = _HelperLibrary
