@@ -5,6 +5,7 @@ import subprocess
 import sys
 from typing import NamedTuple
 
+import numpy as np
 import pytest
 import soundfile
 
@@ -139,26 +140,21 @@ def test_two_jobs(tmp_path, cost, report, count, seconds):
 
 
 def test_a_week_of_files(tmp_path, cost, report):
-    """At 500 Hz, so that a week fits on the disk. Each hourly file is a link to the same one."""
-    hour = (2**31 * noise(3600 * 500)).astype("int32")
-    soundfile.write(tmp_path / "hour.wav", hour, 500, "PCM_16")
-    with soundfile.SoundFile(tmp_path / "long.wav", "w", 500, 1, "PCM_16") as file:
-        for _ in range(168):
-            file.write(hour)
-    for folder, hours in ("day", 24), ("week", 168):
-        (tmp_path / folder).mkdir()
+    """At 8 kHz. Each hourly file is a link to the same one, so that a week fits on the disk."""
+    hour = (2**31 * noise(3600 * 8000)).astype("int32")
+    soundfile.write(tmp_path / "hour.wav", hour, 8000, "PCM_16")
+    soundfile.write(tmp_path / "long.wav", np.tile(hour, 6), 8000, "PCM_16")
+    for hours in 6, 24, 168:
+        (tmp_path / str(hours)).mkdir()
         for number in range(hours):
-            os.link(tmp_path / "hour.wav", tmp_path / folder / f"{number}.wav")
-    options = "--join", "--interval=15min", "--metrics=LAeq,LAF90", "--percentiles=90"
-    names = "day", "week", "long.wav"
-    day, week, long = best(
-        cost, [command_line("analyze", tmp_path / n, *options) for n in names], 1
-    )
-    (tmp_path / "long.wav").unlink()
-    report(
-        f"a week of files: {week.peak_mib:.0f} MiB; memory over a day's",
-        week.peak_mib / day.peak_mib,
-    )
-    report(
-        f"a week of files: {week.seconds:.1f} s; time over one file's", week.seconds / long.seconds
-    )
+            os.link(tmp_path / "hour.wav", tmp_path / str(hours) / f"{number}.wav")
+
+    def analyze(name):
+        options = "--join", "--interval=15min", "--metrics=LAeq,LAF90", "--percentiles=90"
+        return command_line("analyze", tmp_path / name, *options)
+
+    six, long = best(cost, [analyze("6"), analyze("long.wav")], rounds=3)
+    day, week = cost(analyze("24")), cost(analyze("168"))
+    report("six hourly files: time over one file's", six.seconds / long.seconds, "at most 1")
+    report("a week: time for each sample over that file's", week.seconds / 28 / long.seconds)
+    report(f"a week: {week.peak_mib:.0f} MiB; memory over a day's", week.peak_mib / day.peak_mib)

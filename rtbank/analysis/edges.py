@@ -21,9 +21,10 @@ _BASS_MEANS = 16  # in a window, which keeps what is under about 80 Hz
 _FIRST_SAMPLES, _FADED = 8, 3e-3
 
 _ORDERS, _FITTED_S, _FITTED_FRAMES = (128, 512), 0.5, (2048, 48_000)
-_DIED_AWAY = 1e-7
+_DIED_AWAY, _DAMPINGS = 1e-7, 6
+_LONG_ORDERS, _PERIODIC = 4, 0.1
 _EXACT_STEPS, _AT_ONCE = 16, 64
-_NOISE_FLOOR = 1e-5  # without it, a computed tone makes the model's equations singular
+_NOISE_FLOORS, _MOST_GROWTH = (1e-5, 1e-3, 3e-2, 0.3), 1.05
 
 
 def judge(sound: Reals, offsets: Reals, sample_rate: int, choice: str) -> list[bool]:
@@ -83,23 +84,42 @@ def _is_running(sound: Reals, sample_rate: int) -> bool:
 
 
 def _predicted(sound: Reals, order: int, frames: int) -> Reals:
-    """What would follow `sound`."""
-    if not (order := min(order, len(sound) // 4)) or not (size := np.sqrt(np.mean(sound**2))):
-        return np.zeros(frames)
-    floor = _NOISE_FLOOR * np.random.default_rng(0).standard_normal(len(sound))
+    """What would follow `sound`. It is never much louder, in all or in its treble.
+
+    A model that fits very closely can magnify a slight irregularity at the edge, as in a computed
+    square wave. What damping does not mend, noise that is added to the sound does.
+    """
+    if (order := min(order, len(sound) // 4)) and (size := np.sqrt(np.mean(sound**2))):
+        noise, width = np.random.default_rng(0).standard_normal(len(sound)), len(sound) // 4
+        most = _MOST_GROWTH * _loudest(sound, width)
+        for floor in _NOISE_FLOORS:
+            weights = _burg(sound / size + floor * noise, order)
+            samples = _continued(sound, weights, frames, _DIED_AWAY * size)
+            for halvings in range(_DAMPINGS):
+                if np.all(_loudest(np.r_[sound[-1], samples], width) <= most):
+                    return samples
+                samples *= np.exp(-((np.arange(frames) * 2**halvings / width) ** 2))
+    return np.zeros(frames)
+
+
+def _loudest(sound: Reals, width: int) -> Reals:
+    """The greatest energy in a window about this wide: of the sound, and of its slope."""
+    sums = np.cumsum(np.square([sound[1:], np.diff(sound)]), axis=1)[:, :: width // 8 + 1]
+    return np.asarray(np.max(sums - np.pad(sums, [(0, 0), (8, 0)])[:, :-8], axis=1))
+
+
+def _continued(sound: Reals, weights: Reals, frames: int, silence: float) -> Reals:
     # Each row gives one more sample from the latest `order`, so that many are predicted at once.
-    rows = np.tile(_burg(sound / size + floor, order), (_AT_ONCE, 1))
+    rows, order = np.tile(weights, (_AT_ONCE, 1)), len(weights)
     for earlier, row in itertools.pairwise(rows):
         row *= earlier[-1]
         row[1:] += earlier[:-1]
     samples = np.pad(sound[-order:], (0, frames + _AT_ONCE))
     for start in range(0, frames, _AT_ONCE):
-        samples[start + order : start + order + _AT_ONCE] = rows @ samples[start : start + order]
-        if (
-            not start % _ORDERS[1]
-            and np.abs(samples[start : start + order]).max() < _DIED_AWAY * size
-        ):
-            break  # as noise soon does, it has died away
+        latest = samples[start : start + order]
+        if not start % _ORDERS[1] and np.abs(latest).max() < silence:
+            break
+        samples[start + order : start + order + _AT_ONCE] = rows @ latest
     return samples[order : order + frames]
 
 
@@ -115,10 +135,15 @@ def _burg(sound: Reals, order: int) -> Reals:
         tapered, other = taper[: len(forward)] * forward, taper[: len(forward)] * backward
         reflections.append(k := -2 * (tapered @ backward) / (tapered @ forward + other @ backward))
         forward, backward = (forward + k * backward)[1:], (backward + k * forward)[:-1]
-    size, left = 1 << (len(sound) + order).bit_length(), order - len(reflections)
+    longest = max(min(_LONG_ORDERS * order, len(sound) // 4), order)
+    size = 1 << (len(sound) + longest).bit_length()
     ahead, behind = np.fft.rfft(np.sqrt(np.hanning(len(forward))) * [forward, backward], size)
     spectra = abs(ahead) ** 2 + abs(behind) ** 2, ahead * behind.conj()
-    own, cross = np.fft.irfft(spectra)[:, np.arange(-left, left + 1)]
+    own, cross = np.fft.irfft(spectra)
+    if np.abs(own[order // 2 : longest]).max() > _PERIODIC * own[0]:  # as mains hum is
+        order = longest
+    left = order - len(reflections)
+    own, cross = (lags[np.arange(-left, left + 1)] for lags in (own, cross))
     for middle in range(left, 0, -1):
         reflections.append(k := np.clip(-2 * cross[middle] / own[middle], -1, 1))
         turned = cross[::-1]

@@ -254,7 +254,8 @@ class LevelSums:
             return own[..., ENERGY, column] / np.where(takts > 0, takts, np.nan)
         if metric.kind.endswith("max"):
             is_full = frames > metric.window_s * self.sample_rate - 1
-            return np.where(is_full, own[..., GREATEST, column], np.nan)
+            greatest = own[..., GREATEST, column]  # it may be from before a gap
+            return np.where(is_full | (greatest > 0), greatest, np.nan)
         first = self.quantities.weighting(metric)
         energy = state[..., column] + state[..., first + broadband.TICK_ENERGY]
         return np.divide(energy, np.maximum(frames + state[..., first + broadband.TICK_FRAMES], 1))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import soundfile
+from scipy import signal
 
 import rtbank
 from tests.support.commands import succeed
@@ -52,6 +53,13 @@ def test_a_low_tone_has_no_click_wherever_it_is_cut(analyze, freq_hz, shift):
     for name, level in settled.metrics.items():
         assert levels.metrics[name] == pytest.approx(level, abs=0.1)
     assert freq_hz != 25 or levels.metrics["LAFmax"] == pytest.approx(25.3, abs=0.1)
+
+
+def test_the_continuation_is_no_louder_than_the_sound_and_follows_a_low_buzz(analyze):
+    assert analyze(np.sign(sine(1000, 50_000))).total_max_db == pytest.approx(0, abs=0.05)
+    buzz = signal.sawtooth(2 * np.pi * 43 * np.arange(7777, 200_000) / 48_000) / 3
+    levels, settled = analyze(buzz), analyze(buzz, start_s=2.5)
+    np.testing.assert_allclose(levels.leq_db[0, 3:], settled.leq_db[0, 3:], atol=1)
 
 
 def test_each_end_of_each_channel_is_judged_by_itself(analyze):

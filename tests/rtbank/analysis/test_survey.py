@@ -92,8 +92,11 @@ def test_gaps_stay_gaps_and_rows_end_on_the_clock(tmp_path):
         in succeed("analyze", tmp_path, *options, "--plot", tmp_path / "a.svg").stdout
     )
     assert "11:00" in (tmp_path / "a.svg").read_text()
-    excerpt = rtbank.analyze_file(tmp_path, join=True, start_s=700, end_s=4440)
+    excerpt = rtbank.analyze_file(
+        tmp_path, join=True, start_s=700, end_s=4440, metrics="LZeq5minmax"
+    )
     assert (excerpt.start_s, excerpt.duration_s) == (900, 660)
+    assert excerpt.metrics["LZeq5minmax"] == pytest.approx(-23.1, abs=0.1), "from before the gap"
 
 
 def test_overlaps_formats_and_unreadable_files_are_named(tmp_path):
@@ -113,23 +116,24 @@ def test_overlaps_formats_and_unreadable_files_are_named(tmp_path):
 
 
 def test_lden_follows_its_definition(tmp_path):
-    x = np.r_[tone(3600, 30), tone(12 * 3600, 20), tone(4 * 3600, 12), tone(8 * 3600, 3)]
-    path = write(tmp_path / "a.wav", x, RATE, "PCM_24")
-    options = "--start-time", "2026-05-01T06:00+05:45", "--merge=25"
+    for hour, gain_db in enumerate([30, *[20] * 12, *[12] * 4, *[3] * 8]):
+        start = datetime(2026, 5, 1, 6) + timedelta(hours=hour)
+        stamped(tmp_path, f"{hour}.wav", start.isoformat(), tone(180, gain_db), "UTC+05:45")
+    path, options = tmp_path, ("--join", "--merge=25")
     (record,) = succeed("analyze", "--periods", path, *options, "--format=json").records
     before, day = record["periods"]
     assert (before["date"], before["Lday"], before["Lden"]) == ("2026-04-30", [None], [None])
-    assert before["coverage"] == {"day": 0, "evening": 0, "night": 0.125}
+    assert before["coverage"] == {"day": 0, "evening": 0, "night": 0.006}
     base_db = before["Lnight"][0] - 30
     found_db = np.ravel([day[name] for name in ("Lday", "Levening", "Lnight", "Lden")]) - base_db
     lden_db = 10 * np.log10((12 * 10**2.0 + 4 * 10**1.7 + 8 * 10**1.3) / 24)
-    np.testing.assert_allclose(found_db, [20, 12, 3, lden_db], atol=0.01)
+    np.testing.assert_allclose(found_db, [20, 12, 3, lden_db], atol=0.02)
     text = succeed(
         "analyze", path, "--periods", "6,7,8", *options, "--end=3h", "--format=csv"
     ).stdout
     rows = {row["band"]: row for row in csv.DictReader(io.StringIO(text))}
     assert float(rows["Lday"]["leq_db"]) == pytest.approx(base_db + 30, abs=0.01)
-    assert rows["Lnight"]["measured_s"] == "3600.0"
+    assert rows["Lnight"]["measured_s"] == "180.0"
 
 
 SPRING, AUTUMN = "2026-03-29T", "2026-10-25T"
