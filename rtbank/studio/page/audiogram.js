@@ -135,7 +135,7 @@ export class Audiogram {
       let hasMoved = false; // a point between two steps stays there if it is only clicked
       this.#onSelect(freqHz);
       point.setPointerCapture(pointerId);
-      point.onpointermove = ({ pageY }) => {
+      point.onpointermove = point.onpointerup = ({ pageY }) => {
         const movedDb = (pageY - fromY) * this.plot.dbPerPixel;
         hasMoved ||= Math.abs(movedDb) > STEP_DB / 3;
         const steppedDb = STEP_DB * Math.round((fromDb + movedDb) / STEP_DB);
@@ -143,7 +143,7 @@ export class Audiogram {
       };
     });
     point.addEventListener("lostpointercapture", () => {
-      point.onpointermove = null;
+      point.onpointermove = point.onpointerup = null;
     });
     return point;
   }

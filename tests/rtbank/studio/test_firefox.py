@@ -15,8 +15,9 @@ ESCAPE, ENTER = "\ue00c", "\ue006"
 
 def test_a_file_is_opened_heard_merged_fitted_and_saved(pulse_server, tmp_path):
     def heard_db():
-        headphones = pulse.listen(0.1, pulse_server.environment)[:, 2]
-        return 10 * np.log10(np.mean(headphones**2) + 1e-10)
+        """The right ear's loudest 10 ms, since a busy machine may leave gaps."""
+        spans = pulse.listen(0.1, pulse_server.environment)[:, 3].reshape(10, -1)
+        return 10 * np.log10(np.mean(spans**2, axis=1).max() + 1e-10)
 
     def band(name):
         return f'#bands [aria-label="{name}"]'
@@ -44,7 +45,7 @@ def test_a_file_is_opened_heard_merged_fitted_and_saved(pulse_server, tmp_path):
         page.wait_for('[aria-label="Right ear, 125 Hz"]', "35 dB HL")
         page.click('[name="through_loss"]')
         page.click('[name="input_gain_db"][value="-15"]')
-        eventually(heard_db, -50 + 0.05 * (20 + 50 + 35) + 0.31 * 50 + 1, 1)  # NAL-R
+        eventually(heard_db, -50 + 0.05 * (20 + 25 + 35) + 0.31 * 25 + 1, 0.5)  # NAL-R
         page.press(ESCAPE)
         eventually(heard_db, -100, 1)
 
