@@ -14,22 +14,24 @@ _UNUSED_PASSES = {
 }
 
 
-class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
+class _Library(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
         """numba would also set its passes up for each function that is only declared."""
         module.data_layout = self._codegen._data_layout
         defined = [own for own in module.functions if not own.is_declaration]
         super()._optimize_functions(SimpleNamespace(functions=defined))
 
-    def _optimize_final_module(self) -> None:
-        """Without a second copy of the kernel inside its C wrapper."""
-        module = self._final_module
-        for name in [own.name for own in module.functions if own.name.startswith("cfunc.")]:
-            module.get_function(name.removeprefix("cfunc.")).add_function_attribute("noinline")
-        super()._optimize_final_module()
+
+class _KernelLibrary(_Library):
+    def add_ir_module(self, module: Any) -> None:
+        """The kernel is kept out of its C wrapper, or it would be optimised twice."""
+        for own in module.functions:
+            if own.blocks and own.name.startswith("_ZN") and not own.linkage:
+                own.attributes.add("noinline")
+        super().add_ir_module(module)
 
 
-class _HelperLibrary(_KernelLibrary):
+class _HelperLibrary(_Library):
     """Only its IR is used, so it gets no machine code."""
 
     @property

@@ -133,6 +133,7 @@ def test_with_nowhere_to_cache_it_runs_and_says_so(folder, monkeypatch):
 @pytest.mark.parametrize("command", ["live", "devices"])
 def test_no_input_device(monkeypatch, command):
     nothing = SimpleNamespace(default=SimpleNamespace(device=(-1, -1)), query_devices=list)
+    monkeypatch.setattr("rtbank.devices.listing.renew", lambda sounddevice: True)
     monkeypatch.setitem(sys.modules, "sounddevice", nothing)
     assert "Connect one" in run(command).error
 
