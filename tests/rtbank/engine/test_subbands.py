@@ -127,7 +127,9 @@ def test_a_design_of_the_wrong_kind_names_the_class_that_runs_it():
 @each_preset
 def test_analyze_reports_each_bands_level(tmp_path, preset):
     path = write(tmp_path / "a.wav", noise(48_000, 2), 44_100)
-    (record,) = succeed("analyze", path, "--bank", preset, "--format", "json").records
+    # The reference starts from rest and rings out, where noise would be taken as running.
+    options = "--bank", preset, "--edges", "rest", "--format", "json"
+    (record,) = succeed("analyze", path, *options).records
     rung_out = np.pad(soundfile.read(path)[0], [(0, 48_000), (0, 0)]) * np.sqrt(2)
     parts = direct.analysis(rtbank.load(preset, 44_100), rung_out)
     np.testing.assert_allclose(record["leq_db"], np.transpose([*map(level_db, parts)]), atol=0.02)
