@@ -20,8 +20,8 @@ from rtbank_kernels.native.kernel import Kernel
 
 Microphones = MicrophoneLike | Sequence[MicrophoneLike] | None
 
-_PASSES, _ROUNDS = (1, 2, 3), 3
-_TOLERANCE_DB, _HEARD_HZ = 0.07, (19.0, 20_500.0)
+_PASSES, _ROUNDS = (1, 2, 3), 4
+_TOLERANCE_DB, _HEARD_HZ = 0.08, (19.0, 20_500.0)
 _POINTS, _MOST_OWN_POINTS = 400, 1000
 _LOWEST_HZ = 8.0
 _WARP = 0.2  # poles are even on this power of frequency, since curves bend most at the top
