@@ -12,7 +12,7 @@ from checking import DEPENDENCIES, Check, run
 
 TESTS = ["tests/rtbank/io", "tests/rtbank/effects"]
 
-_REQUIREMENTS = *DEPENDENCIES, "pytest", "hypothesis"
+_REQUIREMENTS = *DEPENDENCIES, "pytest", "hypothesis", "JACK-Client"
 
 
 def succeeds(*command: object) -> bool:
