@@ -94,7 +94,7 @@ def arrays(whole, rows):
     return [*levels[0], *levels[1], whole.percentiles_db[90], rows.percentiles_db[90], rows.end_s]
 
 
-@pytest.mark.parametrize(("seed", "interval_s"), enumerate([0.37, 7, 45, 200]))
+@pytest.mark.parametrize(("seed", "interval_s"), [*enumerate([0.37, 7, 45, 200])])
 def test_parts_a_pipe_and_a_meter_agree_on_levels_that_jump(tmp_path, seed, interval_s):
     rng = np.random.default_rng(seed)
     lengths = rng.integers(2000, 60_000, 24)

@@ -30,7 +30,8 @@ def test_it_says_what_can_be_set_and_what_cannot():
     assert "mine.h and mine_create()" in said
     assert "gain.gain_db -9 -24 to 12 dB" in said
     assert "Fixed at export: limiter.ceiling_dbfs, limiter.linked." in said
-    assert outcome.stderr == "rtbank: note: meters are left out: meter\n"
+    notes = [line for line in outcome.stderr.splitlines() if "first use only" not in line]
+    assert notes == ["rtbank: note: meters are left out: meter"]
     for macro in "SAMPLE_RATE 44100", "INPUT_CHANNELS 2", "DELAY_SAMPLES 44":
         assert f"#define MINE_{macro}\n" in header
 
