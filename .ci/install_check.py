@@ -65,8 +65,11 @@ def use_studio(form: str, url: str) -> None:
             if not response.read():
                 sys.exit(f"{form}: the studio's {file.name} is empty")
     with connect(url.replace("http", "ws", 1) + "socket", proxy=None, max_queue=None) as socket:
-        for _ in range(200):
-            if abs(json.loads(socket.recv(PATIENCE_S)).get("total_db", 0) + 23) < 0.15:
+        socket.send('{"type": "sound", "on": true, "headphones": false}')  # a file opens paused
+        for _ in range(1000):
+            if isinstance(message := socket.recv(PATIENCE_S), bytes):  # the sound
+                continue
+            if abs((json.loads(message).get("total_db") or 0) + 23) < 0.15:
                 return
             socket.send('{"type": "receipt"}')
     sys.exit(f"{form}: the studio did not read the tone at -23 dBFS")
