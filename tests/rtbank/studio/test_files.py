@@ -74,11 +74,15 @@ def test_a_signal_gives_its_levels_so_far(studio, client, tmp_path):
     client.ask("source", name="tone")
     client.until(lambda: client.reading["measured_s"] > 0.3)
     client.ask("restart")
-    client.until(lambda: client.reading["measured_s"] > 0.2)
+    before_s = client.until(lambda: client.reading["measured_s"] > 0.2)["measured_s"]
     text = studio.download("levels.csv", tmp_path).read_text()
+    client.set(weighting="Z")  # changes nothing, but the next reading is from after its answer
+    after_s = client.next_reading()["measured_s"]
     rows = {row["band"]: row for row in csv.DictReader(io.StringIO(text))}
     assert float(rows["1000 Hz"]["leq_db"]) == pytest.approx(-23, abs=0.05)
-    assert (rows["total"]["unit"], float(rows["total"]["end_s"]) > 0.2) == ("dBFS", True)
+    assert rows["total"]["unit"] == "dBFS"
+    # The CSV rounds to a millisecond, and a reading to a microsecond.
+    assert before_s - 0.000501 <= float(rows["total"]["end_s"]) <= after_s + 0.000501
 
 
 def test_a_paused_file_shows_the_level_at_its_place_after_any_change(studio, client, tmp_path):
