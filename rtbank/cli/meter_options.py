@@ -9,6 +9,7 @@ from typer import Option
 from rtbank.analysis.periods import USUAL_HOURS
 from rtbank.analysis.settings import PARAMETERS
 from rtbank.cli import declared
+from rtbank.cli.typed import OptionalList
 from rtbank.text import parsing
 
 
@@ -37,7 +38,7 @@ _LISTED: dict[str, tuple[str, Callable[[list[str]], Any]]] = {
     "percentiles": ("PERCENTS", _percents),
     "microphone": ("FILE", list),
     "start_time": ("ISO", " ".join),
-    "periods": (f"[{','.join(map(str, USUAL_HOURS))}]", _hours),
+    "periods": (OptionalList.of(USUAL_HOURS), _hours),
 }
 
 

@@ -3,8 +3,8 @@
 import functools
 import itertools
 import re
-from collections.abc import Callable, Collection
-from typing import Any
+from collections.abc import Callable, Collection, Iterable
+from typing import Any, Self
 
 import typer
 
@@ -54,10 +54,21 @@ def choice(words: Collection[str], *flags: str, **details: Any) -> Any:
     return parsed(read, *flags, **{"metavar": "|".join(words), **details})
 
 
+class OptionalList(str):
+    """The metavar of an option whose list of numbers may be left out, for the `usual` one."""
+
+    usual: str
+
+    @classmethod
+    def of(cls, numbers: Iterable[float]) -> Self:
+        """Shown in brackets, like [7,19,23]."""
+        metavar = cls(f"[{(usual := ','.join(map(str, numbers)))}]")
+        metavar.usual = usual
+        return metavar
+
+
 def _with_optional_lists(words: list[str], options: list[Any]) -> list[str]:
-    """An option whose metavar is in brackets, like [7,19,23], means that unless a list follows."""
-    bracketed = (o for o in options if re.fullmatch(r"\[.*\]", str(o.metavar)))
-    usual = {o.opts[0]: o.metavar[1:-1] for o in bracketed}
+    usual = {o.opts[0]: o.metavar.usual for o in options if isinstance(o.metavar, OptionalList)}
     return [
         word
         if word not in usual or re.fullmatch(r"[\d:.]+[,;][\d:.,; ]*", after)

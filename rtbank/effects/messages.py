@@ -6,7 +6,7 @@ import warnings
 from types import FunctionType
 from typing import Any
 
-from rtbank.effects.values import choices
+from rtbank.engine.parameters import suggestion
 from rtbank_designs.support.errors import EffectError
 from rtbank_kernels.effects.faults import CompileError, Failure, Place, RefusalError
 
@@ -103,7 +103,7 @@ def _reason(cause: Exception, shapes: str, records: dict[str, Any]) -> str:
     text = _COLOURS.sub("", str(cause))
     if found := re.search(r"Unknown attribute '(\w+)' of type (Params|State)", text):
         attribute, owner = found[1], found[2].lower()
-        return f"{owner} has no {attribute!r}. {choices(attribute, records[owner]._fields)}"
+        return f"{owner} has no {attribute!r}. {suggestion(attribute, records[owner]._fields)}"
     if isinstance(cause, RefusalError):
         return _first_sentence(text)
     if found := re.search(r"RefusalError: (.*)", text):  # from inside one of our stand-ins

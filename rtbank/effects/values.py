@@ -1,17 +1,16 @@
 """Checks an effect's `state` and `params`, and puts them in the form that its function gets."""
 
-import difflib
 import functools
 import keyword
 from collections import namedtuple
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from numbers import Integral, Number, Real
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from rtbank.engine.parameters import Kind, Parameter
+from rtbank.engine.parameters import Kind, Parameter, unknown
 from rtbank_designs.support import checks
 from rtbank_designs.support.errors import ArgumentError
 from rtbank_kernels.effects.cache import GENERATORS
@@ -76,18 +75,10 @@ def declared(params: Any, function_name: str) -> dict[str, Parameter]:
 def changed_params(params: Any, changes: Mapping[str, Any]) -> Any:
     """`params` with new values, each of the kind and shape that was compiled for."""
     for name in changes.keys() - params._fields:
-        raise ArgumentError(f"there is no parameter {name!r}. {choices(name, params._fields)}")
+        raise unknown(name, params._fields)
     return params._replace(
         **{k: _like(getattr(params, k), k, _parameter(k, value)) for k, value in changes.items()}
     )
-
-
-def choices(name: str, known: Iterable[str]) -> str:
-    """What to tell someone who wrote `name` for one of the `known` ones."""
-    close = difflib.get_close_matches(name, known := list(known), n=1)
-    if close:
-        return f"Did you mean {close[0]!r}?"
-    return f"The effect was made with {', '.join(known) or 'none'}"
 
 
 def _as_mapping(value: Any) -> Any:

@@ -115,11 +115,15 @@ def declare(*parameters: Parameter) -> dict[str, Parameter]:
 
 
 def unknown(name: object, known: Collection[str], noun: str = "parameter") -> ArgumentError:
-    """The error for a name that is not among the `known`, with the nearest that is."""
+    """The error for a name that is not among the `known`."""
+    return ArgumentError(f"there is no {noun} {name!r:.100}. {suggestion(name, known)}")
+
+
+def suggestion(name: object, known: Collection[str]) -> str:
+    """The nearest of the `known` names, or a list of them if none is near."""
     close = difflib.get_close_matches(str(name)[:100], known, n=1)
     listed = textwrap.shorten(", ".join(known), 600, placeholder=" ...")
-    advice = f"Did you mean {close[0]!r}?" if close else f"There are: {listed or 'none'}"
-    return ArgumentError(f"there is no {noun} {name!r:.100}. {advice}")
+    return f"Did you mean {close[0]!r}?" if close else f"There are: {listed or 'none'}"
 
 
 def checked_all(declared: Mapping[str, Parameter], given: Mapping[str, Any]) -> dict[str, Any]:
