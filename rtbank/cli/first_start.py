@@ -22,11 +22,13 @@ def _aid() -> None:
 
 def _studio() -> None:
     from rtbank.sources.signals import SIGNALS, SignalSource
+    from rtbank.studio.measurement import Measurement
     from rtbank.studio.patch import Patch
     from rtbank.studio.settings import StudioSettings
 
     settings = StudioSettings(rtbank.Audiogram.standard("N3"))
-    Patch(SignalSource(*SIGNALS["tone"]), rtbank.load(settings.bank), settings)
+    for part in Patch, Measurement:
+        part(SignalSource(*SIGNALS["tone"]), rtbank.load(settings.bank), settings)
 
 
 REHEARSALS: dict[str, Callable[[], None]] = {

@@ -15,14 +15,17 @@ _UNUSED_PASSES = {
 
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
+    """numba would optimise each function three times, and again in each one that calls it."""
+
     def _optimize_functions(self, module: Any) -> None:
-        """numba would also set its passes up for each function that is only declared."""
         module.data_layout = self._codegen._data_layout
-        defined = [own for own in module.functions if not own.is_declaration]
-        super()._optimize_functions(SimpleNamespace(functions=defined))
 
 
 class _KernelLibrary(_Library):
+    def _optimize_final_module(self) -> None:
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
     def add_ir_module(self, module: Any) -> None:
         """The kernel is kept out of its C wrapper, or it would be optimised twice."""
         for own in module.functions:
@@ -32,7 +35,10 @@ class _KernelLibrary(_Library):
 
 
 class _HelperLibrary(_Library):
-    """Only its IR is used, so it gets no machine code."""
+    """Only its IR is used, so it gets no machine code, and is optimised as part of a kernel."""
+
+    def _optimize_final_module(self) -> None:
+        pass
 
     @property
     def codegen(self) -> Any:
