@@ -45,6 +45,7 @@ TARGET = (
 # Without numba's runtime (_nrt), code that would allocate does not compile.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
 _PACKAGE = Path(__file__).parents[1]
+_BLAS = "scipy.linalg.cython_blas"
 _IMPORTS = re.compile(r"^from rtbank_kernels([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -94,7 +95,6 @@ def compiled(function: Callable[..., Any], signature: Any) -> Any:
                 _log.info("compiling %s.%s", function.__module__, function.__name__)
                 rehearsal, processes.rehearsal = processes.rehearsal, None
                 if rehearsal and folder:
-                    with_room(cpu_target.target_context.refresh)  # once for all copies
                     processes.in_copies(functools.partial(_compile_ahead, rehearsal))
             return with_room(_compile, function, signature, folder)
 
@@ -103,6 +103,11 @@ def _compile_ahead(rehearsal: Callable[[], object]) -> None:
     """In a copy of the process: compile those of a rehearsal's kernels that no other copy has."""
     global _rehearsed
     jobs = _rehearsed = []
+    # numba would take a tenth of a second to load BLAS, which no kernel uses.
+    blas = sys.modules.setdefault(_BLAS, cast(Any, None))
+    with_room(cpu_target.target_context.refresh)
+    if blas is None:
+        del sys.modules[_BLAS]
     with suppress(Exception):  # it may not like the results of kernels that do nothing
         rehearsal()
     # The largest first, so that the copies end together. Its arguments tell a kernel's size.

@@ -53,7 +53,8 @@ def _offer(addresses: Samples, address: int) -> int:
 
 
 def _turn_to_latest(roles: Samples, unused: int) -> int:
-    roles[_READING] = exchange(roles, _MIDDLE, roles[_READING]) & ~_FRESH
+    if load_acquire(roles, _MIDDLE) & _FRESH:
+        roles[_READING] = exchange(roles, _MIDDLE, roles[_READING]) & ~_FRESH
     return 0
 
 
@@ -71,8 +72,8 @@ class _Slots(NamedTuple):
     addresses: Array
     fade: Array
     fade_frames: int
-    example: Any
-    """Tells numba the settings' type. Never read."""
+    example: packing.NullPointer | None = None
+    """Tells numba the settings' type."""
 
 
 class Mailbox(packing.Native, Generic[_Settings]):
@@ -92,7 +93,7 @@ class Mailbox(packing.Native, Generic[_Settings]):
         self._type = first.numba_type
         self._posts = {first.address: _Post(first, note)}
         addresses = memory.constant([0, *[first.address] * 5], np.int64)
-        self._slots = _Slots(addresses, memory.state(2, np.int64), fade_frames, settings)
+        self._slots = _Slots(addresses, memory.state(2, np.int64), fade_frames)
 
     @property
     def latest(self) -> _Settings:
@@ -115,7 +116,7 @@ class Mailbox(packing.Native, Generic[_Settings]):
         self._posts = {address: self._posts[address] for address in addresses[_LATEST:].tolist()}
 
     def lowered(self) -> _Slots:
-        return self._slots
+        return self._slots._replace(example=packing.NullPointer(self._type))
 
     def reset(self) -> None:
         packing.reset([self._slots.fade, *(post.packed.value for post in self._posts.values())])
@@ -152,10 +153,10 @@ class Mailbox(packing.Native, Generic[_Settings]):
 
 def _read_like(typing_context: Any, address: Any, example: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = builder.inttoptr(args[0], context.get_data_type(example).as_pointer())
-        return context.unpack_value(builder, example, pointer)
+        pointer = builder.inttoptr(args[0], args[1].type)
+        return context.unpack_value(builder, example.dtype, pointer)
 
-    return example(types.int64, example), generate
+    return example.dtype(types.int64, example), generate
 
 
 _read: Callable[[int, Any], Any] = intrinsic(_read_like)
@@ -231,8 +232,7 @@ class Snapshot(packing.Native):
     def read(self) -> Array:
         """A copy of the values published last."""
         copies, roles = self._buffers
-        if roles[_MIDDLE] & _FRESH:
-            _take(_turn_to_latest, roles)
+        _take(_turn_to_latest, roles)
         return np.array(copies[roles[_READING]])
 
     def lowered(self) -> _Copies:

@@ -55,6 +55,12 @@ class Fixed(int):
     """An argument that the compiler takes as a constant. Each value compiles its own kernel."""
 
 
+class NullPointer(NamedTuple):
+    """An argument that only tells the compiler a type."""
+
+    pointed_at: Any
+
+
 class _FixedType(types.Type):  # type: ignore[misc]
     """Not one of numba's literal types, which lose their value when passed to a function."""
 
@@ -138,6 +144,9 @@ class Packed:
             self._targets.append((len(words), value))
             words += [value.ctypes.data, *value.shape, *value.strides]
             return _array_type(value.dtype, value.ndim)
+        if isinstance(value, NullPointer):
+            words.append(0)
+            return types.CPointer(value.pointed_at)
         if isinstance(value, tuple):
             members = [self._append(member, words) for member in value]
             return _tuple_type(tuple(members), type(value))

@@ -1,8 +1,11 @@
 """numba's compiler, less the work that kernels have no use for."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any
 
+from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 
@@ -15,17 +18,17 @@ _UNUSED_PASSES = {
 
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
-    """numba would optimise each function three times, and again in each one that calls it."""
+    """One round of optimisation, where numba has three. With none, helpers run 5 % slower."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
-
-class _KernelLibrary(_Library):
     def _optimize_final_module(self) -> None:
         passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
 
+
+class _KernelLibrary(_Library):
     def add_ir_module(self, module: Any) -> None:
         """The kernel is kept out of its C wrapper, or it would be optimised twice."""
         for own in module.functions:
@@ -35,10 +38,7 @@ class _KernelLibrary(_Library):
 
 
 class _HelperLibrary(_Library):
-    """Only its IR is used, so it gets no machine code, and is optimised as part of a kernel."""
-
-    def _optimize_final_module(self) -> None:
-        pass
+    """Only its IR is used, so it gets no machine code."""
 
     @property
     def codegen(self) -> Any:
@@ -53,10 +53,31 @@ class _HelperLibrary(_Library):
         return 0
 
 
+@contextmanager
+def _remembering_overloads() -> Iterator[None]:
+    """numba would choose among a function's overloads anew for each use, in each round."""
+    choose, chosen = types.BaseFunction.get_call_type, dict[Any, Any]()
+
+    def recall(function: Any, context: Any, args: Any, kws: Any) -> Any:
+        if (key := (function, tuple(args), tuple(dict(kws).items()))) not in chosen:
+            chosen[key] = choose(function, context, args, kws)
+        return chosen[key]
+
+    types.BaseFunction.get_call_type = recall  # under numba's lock, so no other compiler sees it
+    try:
+        yield
+    finally:
+        types.BaseFunction.get_call_type = choose
+
+
 class KernelCompiler(CompilerBase):  # type: ignore[misc]
     """The `pipeline_class` of a kernel."""
 
     _library_class: Any = _KernelLibrary
+
+    def compile_extra(self, function: Any) -> Any:
+        with _remembering_overloads():
+            return super().compile_extra(function)
 
     def define_pipelines(self) -> list[Any]:
         state = self.state

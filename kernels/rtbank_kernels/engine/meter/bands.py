@@ -60,9 +60,9 @@ class Chunks(NamedTuple):
     frames: Array
     """One number: the frames that each of them holds."""
     squares: Array
-    """(channels, CHUNKS, columns)."""
+    """(slots, CHUNKS, columns). Each channel has a slot."""
     totals: Array
-    """(channels, CHUNKS)."""
+    """(slots, CHUNKS)."""
     powers: Array
     """Room for one channel's squares in float64."""
     averaging: Array
@@ -102,9 +102,9 @@ def _sum_of_squares(samples: Samples, count: int, like: Array) -> float:
 
 @inline
 def measure(
-    bands: Bands, pending: Chunks, channel: int, block: Samples, start: int, count: int
+    bands: Bands, pending: Chunks, channel: int, slot: int, block: Samples, start: int, count: int
 ) -> None:
-    """Add frames of a block to `pending`. They lie in one chunk, or start with one."""
+    """Add frames of a block to a slot of `pending`. They lie in one chunk, or start with one."""
     if len(bands.weightings):
         call(bands.weightings[channel], block, bands.signals, count)
         block = pointer_to(bands.signals, 0)
@@ -115,8 +115,8 @@ def measure(
         squares = _sum_of_squares(
             pointer_to(block, start + first), min(chunk, count - first), pending.totals
         )
-        pending.totals[channel, first >> bands.chunk_shift] += squares
-    rows = pointer_to(pending.squares, channel * CHUNKS * pending.squares.shape[2])
+        pending.totals[slot, first >> bands.chunk_shift] += squares
+    rows = pointer_to(pending.squares, slot * CHUNKS * pending.squares.shape[2])
     for tier in range(len(bands.tiers)):
         halvings = bands.tiers[tier, HALVINGS]
         signal = pointer_to(bands.signals, halvings * BLOCK) if halvings else block
@@ -129,14 +129,14 @@ def measure(
 
 
 @inline
-def _find_powers(bands: Bands, pending: Chunks, channel: int, chunk: int, position: int) -> None:
+def _find_powers(bands: Bands, pending: Chunks, slot: int, chunk: int, position: int) -> None:
     columns = len(bands.scales)
-    squares = pointer_to(pending.squares, (channel * CHUNKS + chunk) * columns)
+    squares = pointer_to(pending.squares, (slot * CHUNKS + chunk) * columns)
     powers, column = pointer_to(pending.powers, chunk * columns), 0
     while column < columns:
         store(powers, column, widened(squares, column) * load(bands.scales, column))
         column += lanes(powers)
-    powers[bands.total_column] = pointer_to(pending.totals, channel * CHUNKS)[chunk]
+    powers[bands.total_column] = pointer_to(pending.totals, slot * CHUNKS)[chunk]
     for term in range(len(bands.terms)):
         row = pointer_to(bands.terms, 3 * term)
         source, sink, link = row[0], row[1], row[2]
@@ -146,14 +146,14 @@ def _find_powers(bands: Bands, pending: Chunks, channel: int, chunk: int, positi
 
 @inline
 def fold(
-    bands: Bands, pending: Chunks, channel: int, chunks: int, position: int, sums: Array
+    bands: Bands, pending: Chunks, channel: int, slot: int, chunks: int, position: int, sums: Array
 ) -> None:
-    """Add the first `chunks` of `pending` to `sums`. `position` is that of their first frame.
+    """Add the first `chunks` of a slot to `sums`. `position` is that of their first frame.
 
     They are added in order, so that rounding does not depend on how many are folded at once.
     """
     for chunk in range(chunks):
-        _find_powers(bands, pending, channel, chunk, position + (chunk << bands.chunk_shift))
+        _find_powers(bands, pending, slot, chunk, position + (chunk << bands.chunk_shift))
     columns, width, zero = len(bands.scales), sums.shape[3], splat(sums, 0.0)
     length = pending.frames[0]  # of each, as only whole chunks come several at a time
     decay, rise = (
@@ -179,12 +179,12 @@ def fold(
 
 
 @inline
-def clear(pending: Chunks, channel: int, chunks: int) -> None:
+def clear(pending: Chunks, slot: int, chunks: int) -> None:
     """Forget what has been folded."""
     columns = pending.squares.shape[2]
-    squares, index = pointer_to(pending.squares, channel * CHUNKS * columns), 0
+    squares, index = pointer_to(pending.squares, slot * CHUNKS * columns), 0
     while index < chunks * columns:
         store(squares, index, splat(squares, 0.0))
         index += lanes(squares)
     for chunk in range(CHUNKS):
-        pointer_to(pending.totals, channel * CHUNKS)[chunk] = 0.0
+        pointer_to(pending.totals, slot * CHUNKS)[chunk] = 0.0

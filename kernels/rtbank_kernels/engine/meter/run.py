@@ -78,7 +78,8 @@ def build(given: Input, correctors: list[Kernel], mailbox: Mailbox[Measurement])
 @inline
 def _frames_left(clock: Clock) -> int:
     end = np.rint((clock.first_step + clock.counts[STEPS] + 1) * clock.step_frames)
-    return int(np.int64(end) - clock.first_frame - clock.counts[FRAMES])
+    left: int = np.int64(end) - clock.first_frame - clock.counts[FRAMES]
+    return left
 
 
 @inline
@@ -122,27 +123,28 @@ def _run(at: Pointer[_Arguments], blocks: Samples, sink: Samples, frames: int) -
         left = min(_frames_left(now.ticks), _frames_left(now.intervals))
         start = position & (BLOCK - 1)
         size = chunk if position & (chunk - 1) else min(now.period, pending.most_frames)
-        count = min(frames - done, left, size - (position & (size - 1)))
+        count = min(min(frames - done, left), size - (position & (size - 1)))  # compiles sooner
         if count > chunk:
             count &= -chunk
         chunks = (count + chunk - 1) >> shift
         pending.frames[0] += min(count, chunk)
         for channel in range(channels):
-            block = pointer_to(blocks, channel * BLOCK_STRIDE)
-            samples = pointer_to(block, start)
+            samples = pointer_to(blocks, channel * BLOCK_STRIDE + start)
             _condition(given, now.sums, channel, samples, count)
             if len(correctors):
                 call(correctors[channel], samples, samples, count)
-            bands.measure(now.bands, pending, channel, block, start, count)
         # Part of a chunk is folded into a copy, so that the sums do not depend on calls.
         is_whole = count == left or (position + count) & (chunk - 1) == 0
         result = now.sums if is_whole else now.reading
         if not is_whole:
             copy(pointer_to(now.sums, 0), pointer_to(now.reading, 0), now.sums.size)
         for channel in range(channels):
-            bands.fold(now.bands, pending, channel, chunks, position & -chunk, result)
+            # Whole chunks leave nothing pending, so channels share one slot, which stays cached.
+            slot, block = channel * (count < chunk), pointer_to(blocks, channel * BLOCK_STRIDE)
+            bands.measure(now.bands, pending, channel, slot, block, start, count)
+            bands.fold(now.bands, pending, channel, slot, chunks, position & -chunk, result)
             if is_whole:
-                bands.clear(pending, channel, chunks)
+                bands.clear(pending, slot, chunks)
         given.position[0] += count
         _call_each(now.detectors, blocks, result, chunks * pending.frames[0])
         if is_whole:
