@@ -12,16 +12,18 @@ _INDEX = ir.IntType(32)
 
 def _transpose(typing_context: Any, vectors: Any) -> Any:
     size = vectors.dtype.length
-    # Each round interleaves row i with row i + size / 2, which rotates the bits of every index.
-    order = [lane // 2 + lane % 2 * size for lane in range(2 * size)]
-    halves = [ir.VectorType(_INDEX, size)(lanes) for lanes in (order[:size], order[size:])]
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         slots = [builder.gep(args[0], [_INDEX(row)]) for row in range(size)]
         rows = [builder.load(slot) for slot in slots]
-        for _ in range(size.bit_length() - 1):
-            pairs = zip(rows[: size // 2], rows[size // 2 :], strict=True)
-            rows = [builder.shuffle_vector(*pair, half) for pair in pairs for half in halves]
+        # Each round exchanges one bit of the row's number with that bit of the lane's.
+        for bit in (size >> shift for shift in range(1, size.bit_length())):
+            order = [lane ^ bit | size if lane & bit else lane for lane in range(size)]
+            halves = [ir.VectorType(_INDEX, size)([i | own for i in order]) for own in (0, bit)]
+            rows = [
+                builder.shuffle_vector(rows[row & ~bit], rows[row | bit], halves[bool(row & bit)])
+                for row in range(size)
+            ]
         for slot, row in zip(slots, rows, strict=True):
             builder.store(row, slot)
         return context.get_dummy_value()
