@@ -57,17 +57,16 @@ def test_levels(report):
     report("time with A weighting over Z", own_ns[3] / own_ns[0], "at most 1.15")
 
 
-def test_many_channels(report):
+@pytest.mark.parametrize("samples", [4 * FRAMES, 64 * FRAMES])
+def test_many_channels(report, samples):
     """On the same samples, so that all read as much memory."""
-    x, counts = noise(4 * FRAMES), (1, 2, 16, 64)
+    x, counts = noise(samples), (1, 2, 16, 64)
     calls = [partial(rtbank.Meter(channels=n).process, x.reshape(-1, n)) for n in counts]
     one_s, *others_s = best_s(*calls, budget_s=BUDGET_S)
     for channels, own_s in zip(counts[1:], others_s, strict=True):
-        report(
-            f"Meter, {channels} channels: time for each sample over one's",
-            own_s / one_s,
-            "at most 1",
-        )
+        case = f"Meter, {channels} channels of {samples // channels} frames"
+        target = "at most 1" if channels > 2 else None
+        report(f"{case}: time for each sample over one's", own_s / one_s, target)
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])

@@ -17,7 +17,7 @@ from rtbank.engine.cache import cache_folder
 
 RELEASE = "6847ba3"
 ROOT = Path(__file__).parents[1]
-FIRST_STARTS = int(os.environ.get("RTBANK_BENCH_FIRST_STARTS", 2))
+FIRST_STARTS = int(os.environ.get("RTBANK_BENCH_FIRST_STARTS", 3))
 SPEEDS = {"the whole Meter": "at least 2.2"}
 
 

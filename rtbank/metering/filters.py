@@ -14,11 +14,11 @@ from rtbank_designs.standards.weighting import sections
 from rtbank_designs.support.arrays import Integers, Reals
 from rtbank_designs.support.errors import DesignError
 from rtbank_kernels.engine.meter import halving, squares, weighting
-from rtbank_kernels.engine.meter.bands import Bands
-from rtbank_kernels.engine.meter.sums import BLOCK, LANES
+from rtbank_kernels.engine.meter.bands import CHUNKS, Bands
+from rtbank_kernels.engine.meter.sums import BLOCK, BLOCK_STRIDE, LANES
 from rtbank_kernels.engine.sample_and_hold import build_hold_taps
 from rtbank_kernels.native import memory
-from rtbank_kernels.native.kernel import LEAST_ROW_FRAMES, Kernel, Taps
+from rtbank_kernels.native.kernel import BATCH, LEAST_ROW_FRAMES, Kernel, Taps
 from rtbank_kernels.native.memory import Array
 from rtbank_kernels.native.vector import padded
 
@@ -53,7 +53,8 @@ class Filters:
         self._halvers = (
             halving.build([*half_bands], position, dtype, channels) if half_bands else []
         )
-        self._signals = memory.scratch((2 + len(half_bands), BLOCK), dtype)
+        self._weighted = memory.scratch((min(channels, BATCH), BLOCK_STRIDE), dtype)
+        self._signals = memory.scratch((1 + len(half_bands), BLOCK), dtype)
 
     def weightings(self, name: str) -> list[Kernel]:
         """Each channel's filter for a frequency weighting, or none for Z."""
@@ -78,7 +79,7 @@ class Filters:
         width += padded(len(sums), self._dtype)
         total_column = min({*range(width + 1)} - {*columns.values()})
         scales = np.zeros(max(width, padded(total_column + 1, self._dtype)))
-        table, kernels, now = [], [], int(self._position[0])
+        table, kernels, batches, now = list[tuple[int, ...]](), [], [], int(self._position[0])
         settled = memory.state(len(running), np.int64)
         for link in range(len(self.tiers), len(running)):
             settled[link] = now + self._settling_frames(running[link].tier, now)
@@ -88,12 +89,17 @@ class Filters:
             fade_frames = max(int(end) - now, 0) // 2 >> tier.halvings
             squarers, factors = squares.build(channels, weights, len(scales), shift, fade_frames)
             scales[column : column + len(factors)] = 2**tier.halvings * factors
-            table.append((tier.halvings, column))
+            # A crossover may have started within a row, and lower rates are not kept for a batch.
+            is_fit = len(table) < len(self.tiers) and not tier.halvings
+            joined = _batches(channels[0], squarers, CHUNKS * len(scales)) if is_fit else []
+            table.append((tier.halvings, column, bool(joined)))
             kernels.append(squarers)
+            batches += [joined] if joined else []
         return Bands(
             weightings=weightings,
             halvers=self._halvers,
             kernels=[kernel for channel in zip(*kernels, strict=True) for kernel in channel],
+            batches=[kernel for batch in zip(*batches, strict=True) for kernel in batch],
             tiers=np.array(table, np.int64),
             scales=memory.constant(scales),
             total_column=total_column,
@@ -103,6 +109,7 @@ class Filters:
             term_gains=np.array([term.gain for term in merges.terms], np.float64),
             settled=settled,
             chunk_shift=self.chunk_shift,
+            weighted=self._weighted,
             signals=self._signals,
         ), np.array([columns[reading] for reading in merges.readings])
 
@@ -132,6 +139,14 @@ def _build_taps(design: Design, dtype: np.dtype[Any]) -> Taps:
         return build_hold_taps(module.build_analysis(design, dtype), design, dtype)
     taps: Taps = module.build_taps(design, dtype, False)
     return taps
+
+
+def _batches(taps: Taps, squarers: list[Kernel], slot_size: int) -> list[Kernel]:
+    """A kernel for each whole batch of channels, if the family has one."""
+    firsts = range(0, len(squarers) - BATCH + 1, BATCH)
+    batches = (squarers[first : first + BATCH] for first in firsts)
+    offers = (taps.batch and taps.batch(own, BLOCK_STRIDE, slot_size) for own in batches)
+    return [kernel for kernel in offers if kernel]
 
 
 def _band_weights(design: Design, groups: Groups) -> Reals:

@@ -24,6 +24,9 @@ MAX_FRAMES = 256
 LEAST_ROW_FRAMES = 4
 """See `Taps.squared`."""
 
+BATCH = 8
+"""See `Taps.batch`."""
+
 _Value = TypeVar("_Value")
 _BYTES = ir.IntType(8).as_pointer()
 _WORD = ir.IntType(64)
@@ -102,6 +105,12 @@ class Taps(NamedTuple):
     It comes with a factor for each band's sum. It adds frame f to row `f >> shift`, in order, and
     may write anything in the rest of the last vector. A call that spans rows starts on a multiple
     of their frames, which are at least `LEAST_ROW_FRAMES`.
+    """
+    batch: Callable[[list[Kernel], int, int], Kernel | None] | None = None
+    """`batch(kernels, source_stride, sink_stride)` may join `BATCH` channels' kernels of squares.
+
+    The result gives the same bits, sooner. It takes only whole rows, counted from the stream's
+    start. The strides lead from one channel's samples and rows to the next one's.
     """
 
 

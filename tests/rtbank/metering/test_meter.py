@@ -161,3 +161,32 @@ def test_each_of_many_channels_reads_as_it_would_alone(channels, dtype):
     assert (meter.invalid_samples, meter.clipped_samples) == (3, 1)
     alone = [measured(np.where(abs(own) < 2, own, 0)).leq_db[0] for own in x.T]
     np.testing.assert_array_equal(meter.leq_db, alone)
+
+
+@pytest.mark.parametrize(
+    ("name", "rate", "weighting"),
+    [
+        ("third-octave", 48_000, "Z"),
+        ("third-octave", 8000, "A"),
+        ("sixth-octave", 44_100, "C"),
+        ("octave", 16_000, "Z"),
+    ],
+)
+def test_batches_of_channels_give_the_bits_of_one_through_any_blocks(name, rate, weighting, rng):
+    design, channels = rtbank.load(name, rate), 17
+    x = noise(rate // 2, channels) * 10 ** rng.uniform(-4, 0, channels)
+
+    def readings(x):
+        meter = rtbank.Meter(design, weighting, channels=x.shape[1], interval_s=0.0301)
+        assert bool(meter._choice.bands.batches) == (x.shape[1] > 1)
+        rows, last = [], design.band_count - 1
+        merges = None, [[last - 1, last]], [[0]], None
+        for part, groups in zip(np.split(x, 4), merges, strict=True):
+            meter.merge(groups)
+            for block in np.split(part, np.sort(rng.integers(len(part), size=5))):
+                meter.process(block)
+            intervals = meter.read_intervals()
+            rows += [*intervals.leq_db, *intervals.max_db, meter.levels_db]
+        return np.hstack(rows)
+
+    np.testing.assert_array_equal(readings(x), np.vstack([readings(own[:, None]) for own in x.T]))

@@ -9,10 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbank_kernels.engine.meter.sums import BLOCK, ENERGY, INTERVAL, LEVEL, ROWS, advance
+from rtbank_kernels.engine.meter.sums import (
+    BLOCK,
+    BLOCK_STRIDE,
+    ENERGY,
+    INTERVAL,
+    LEVEL,
+    ROWS,
+    advance,
+)
 from rtbank_kernels.native import memory
 from rtbank_kernels.native.compiler import inline
-from rtbank_kernels.native.kernel import LEAST_ROW_FRAMES, Kernel, Samples, call, pointer_to
+from rtbank_kernels.native.kernel import BATCH, LEAST_ROW_FRAMES, Kernel, Samples, call, pointer_to
 from rtbank_kernels.native.memory import Array
 from rtbank_kernels.native.vector import (
     fma,
@@ -28,7 +36,7 @@ from rtbank_kernels.native.vector import (
 CHUNKS = 8
 """The most that are measured at once."""
 
-HALVINGS, FIRST_COLUMN = range(2)
+HALVINGS, FIRST_COLUMN, IS_BATCHED = range(3)
 """The columns of `Bands.tiers`."""
 
 
@@ -40,6 +48,8 @@ class Bands(NamedTuple):
     halvers: list[Kernel]
     kernels: list[Kernel]
     """For each channel, each tier's `Taps.squared`."""
+    batches: list[Kernel]
+    """For each whole `BATCH` of channels, the `Taps.batch` of each tier that `IS_BATCHED`."""
     tiers: Array
     scales: Array
     """What each column's squares are multiplied by."""
@@ -50,8 +60,10 @@ class Bands(NamedTuple):
     settled: Array
     """For each link that terms name, the position in the stream from which they count."""
     chunk_shift: int
+    weighted: Array
+    """Room for a batch's blocks."""
     signals: Array
-    """Room for a block at each rate."""
+    """Room for a block at each lower rate."""
 
 
 class Chunks(NamedTuple):
@@ -68,6 +80,15 @@ class Chunks(NamedTuple):
     averaging: Array
     """After 0, 1, ... frames: the average's decay, and the weight of their summed squares."""
     most_frames: int
+
+
+class Channels(NamedTuple):
+    """One channel, or a batch of them."""
+
+    first: int
+    size: int
+    first_slot: int
+    first_batch: int
 
 
 def chunks_for(bands: Bands, channels: int, time_constant_frames: float) -> Chunks:
@@ -102,30 +123,36 @@ def _sum_of_squares(samples: Samples, count: int, like: Array) -> float:
 
 @inline
 def measure(
-    bands: Bands, pending: Chunks, channel: int, slot: int, block: Samples, start: int, count: int
+    bands: Bands, pending: Chunks, channels: Channels, blocks: Samples, start: int, count: int
 ) -> None:
-    """Add frames of a block to a slot of `pending`. They lie in one chunk, or start with one."""
-    if len(bands.weightings):
-        call(bands.weightings[channel], block, bands.signals, count)
-        block = pointer_to(bands.signals, 0)
-    if len(bands.halvers):
-        call(bands.halvers[channel], block, pointer_to(bands.signals, BLOCK), count)
-    chunk = 1 << bands.chunk_shift
-    for first in range(0, count, chunk):
-        squares = _sum_of_squares(
-            pointer_to(block, start + first), min(chunk, count - first), pending.totals
-        )
-        pending.totals[slot, first >> bands.chunk_shift] += squares
-    rows = pointer_to(pending.squares, slot * CHUNKS * pending.squares.shape[2])
-    for tier in range(len(bands.tiers)):
-        halvings = bands.tiers[tier, HALVINGS]
-        signal = pointer_to(bands.signals, halvings * BLOCK) if halvings else block
-        call(
-            bands.kernels[channel * len(bands.tiers) + tier],
-            pointer_to(signal, start >> halvings),
-            pointer_to(rows, bands.tiers[tier, FIRST_COLUMN]),
-            (start + count >> halvings) - (start >> halvings),
-        )
+    """Add frames of the channels' blocks to `pending`. They lie in one chunk, or are whole ones."""
+    chunk, slot_size = 1 << bands.chunk_shift, CHUNKS * pending.squares.shape[2]
+    blocks, batch = pointer_to(blocks, channels.first * BLOCK_STRIDE), channels.first_batch
+    inputs = pointer_to(bands.weighted, 0) if len(bands.weightings) else blocks
+    for k in range(channels.size):
+        channel, slot = channels.first + k, channels.first_slot + k
+        block = pointer_to(inputs, k * BLOCK_STRIDE)
+        if len(bands.weightings):
+            call(bands.weightings[channel], pointer_to(blocks, k * BLOCK_STRIDE), block, count)
+        if len(bands.halvers):
+            call(bands.halvers[channel], block, pointer_to(bands.signals, 0), count)
+        for first in range(0, count, chunk):
+            squares = _sum_of_squares(
+                pointer_to(block, start + first), min(chunk, count - first), pending.totals
+            )
+            pending.totals[slot, first >> bands.chunk_shift] += squares
+        for tier in range(len(bands.tiers)):
+            halvings = bands.tiers[tier, HALVINGS]
+            signal = pointer_to(bands.signals, (halvings - 1) * BLOCK) if halvings else block
+            rows = pointer_to(pending.squares, slot * slot_size + bands.tiers[tier, FIRST_COLUMN])
+            if channels.size == 1 or not bands.tiers[tier, IS_BATCHED]:
+                frames = (start + count >> halvings) - (start >> halvings)
+                own = bands.kernels[channel * len(bands.tiers) + tier]
+                call(own, pointer_to(signal, start >> halvings), rows, frames)
+            elif k == BATCH - 1:
+                rows = pointer_to(rows, -k * slot_size)
+                call(bands.batches[batch], pointer_to(inputs, start), rows, count)
+                batch += 1
 
 
 @inline

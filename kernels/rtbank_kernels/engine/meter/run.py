@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rtbank_kernels.engine.meter import bands
-from rtbank_kernels.engine.meter.bands import Bands, Chunks
+from rtbank_kernels.engine.meter.bands import Bands, Channels, Chunks
 from rtbank_kernels.engine.meter.feed import Input
 from rtbank_kernels.engine.meter.sums import BLOCK, BLOCK_STRIDE, ENERGY, ROWS
 from rtbank_kernels.native import handover, memory
 from rtbank_kernels.native.compiler import inline
 from rtbank_kernels.native.handover import Mailbox, Snapshot
-from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, call, pointer_to
+from rtbank_kernels.native.kernel import BATCH, Kernel, Pointer, Samples, call, pointer_to
 from rtbank_kernels.native.memory import Array
 from rtbank_kernels.native.products import copy
 
@@ -116,6 +116,7 @@ def _run(at: Pointer[_Arguments], blocks: Samples, sink: Samples, frames: int) -
     now = handover.current(mailbox)
     pending, channels, done = now.pending, len(given.offsets), 0
     shift, chunk = now.bands.chunk_shift, 1 << now.bands.chunk_shift
+    batched = len(now.bands.batches) // (channels // BATCH or 1)  # tiers
     if not frames:
         handover.publish(now.snapshot, now.reading if pending.frames[0] else now.sums)
     while done < frames:
@@ -138,13 +139,19 @@ def _run(at: Pointer[_Arguments], blocks: Samples, sink: Samples, frames: int) -
         result = now.sums if is_whole else now.reading
         if not is_whole:
             copy(pointer_to(now.sums, 0), pointer_to(now.reading, 0), now.sums.size)
-        for channel in range(channels):
-            # Whole chunks leave nothing pending, so channels share one slot, which stays cached.
-            slot, block = channel * (count < chunk), pointer_to(blocks, channel * BLOCK_STRIDE)
-            bands.measure(now.bands, pending, channel, slot, block, start, count)
-            bands.fold(now.bands, pending, channel, slot, chunks, position & -chunk, result)
-            if is_whole:
-                bands.clear(pending, slot, chunks)
+        channel = 0
+        while channel < channels:
+            size = BATCH if count >= chunk and channel + BATCH <= channels and batched else 1
+            # Whole chunks leave nothing pending, so channels share the slots that are in the cache.
+            slot = channel * (count < chunk)
+            some = Channels(channel, size, slot, channel // BATCH * batched)
+            bands.measure(now.bands, pending, some, blocks, start, count)
+            for k in range(size):
+                own = channel + k
+                bands.fold(now.bands, pending, own, slot + k, chunks, position & -chunk, result)
+                if is_whole:
+                    bands.clear(pending, slot + k, chunks)
+            channel += size
         given.position[0] += count
         _call_each(now.detectors, blocks, result, chunks * pending.frames[0])
         if is_whole:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from rtbank_kernels.families.resonator import batch, tables, tile
 from rtbank_kernels.families.resonator import loop as recursion
-from rtbank_kernels.families.resonator import tables, tile
 from rtbank_kernels.families.resonator.loop import ABREAST, GROUP, WINDOW, Loop
 from rtbank_kernels.families.resonator.tables import Resonators
 from rtbank_kernels.native import memory
@@ -23,7 +23,7 @@ def build_taps(design: Resonators, dtype: np.dtype[Any], analytic: bool) -> Taps
     """One channel's kernel. Its taps are every a + a', then every b, then the error."""
     all_taps = analytic or design.error_share != 0.5 or bool(np.any(design.gains.imag))
     if dtype == np.float32 and not all_taps and (small := tile.build_taps(design)):
-        return small
+        return small._replace(batch=partial(batch.build, design))
     vector = lane_count(dtype)
     columns, tiles = _arrange(design, vector)
     size = max(padded(int(columns.max()) + 1, dtype), ABREAST * tiles * vector)
