@@ -181,7 +181,7 @@ def test_batches_of_channels_give_the_bits_of_one_through_any_blocks(name, rate,
         assert bool(meter._choice.bands.batches) == (x.shape[1] > 1)
         rows, last = [], design.band_count - 1
         merges = None, [[last - 1, last]], [[0]], None
-        for part, groups in zip(np.split(x, 4), merges, strict=True):
+        for part, groups in zip(np.array_split(x, 4), merges, strict=True):
             meter.merge(groups)
             for block in np.split(part, np.sort(rng.integers(len(part), size=5))):
                 meter.process(block)
