@@ -19,7 +19,6 @@ from rtbank_kernels.native.transposition import transpose
 from rtbank_kernels.native.vector import (
     Vector,
     every_other,
-    fma,
     load,
     maximum,
     registers,
@@ -75,11 +74,11 @@ class Feed(Entry):
 
 @inline
 def _fetch(source: Samples, index: int, narrow: Samples, checks: Samples) -> Vector:
-    """A vector in the precision of `narrow`. `checks` keep the greatest square, and any NaN."""
+    """A vector in the precision of `narrow`. `checks` keep the squares' greatest and sum."""
     store(narrow, 0, load(source, index, _SQUARE))
     values = load(narrow, 0, _SQUARE)
-    checks[0] = maximum(checks[0], values * values)
-    checks[1] = fma(values, splat(values, 0.0), checks[1])
+    squares = values * values
+    checks[0], checks[1] = maximum(checks[0], squares), checks[1] + squares
     return values
 
 
@@ -121,7 +120,7 @@ def _feed(at: Pointer[_Arguments], source: Samples, sink: Samples, frames: int) 
         near = splat(zero, 0.99 * clip_level[0] * clip_level[0])
         may_be_clipped[0] = whole < count or total(maximum(checks[0] - near, zero)) > 0
         # The rest, or all again if any may be invalid.
-        frame = whole if total(checks[0] + checks[1]) < _VALID_SQUARE and whole > 0 else 0
+        frame = whole if total(checks[1]) < _VALID_SQUARE and whole > 0 else 0
         may_be_clipped[0] |= frame == 0
         while frame < count:
             for channel in range(channels):

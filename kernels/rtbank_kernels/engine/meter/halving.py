@@ -74,16 +74,27 @@ def _deal(source: Samples, even: Samples, odd: Samples, start: int, end: int) ->
 
 
 @inline
+def _add_pair(taps: Samples, pair: int, pairs: int, odd: Samples, sums: Samples) -> None:
+    step, tap = lanes(odd), splat(odd, taps[pair])
+    newer, older = pointer_to(odd, -pair), pointer_to(odd, pair + 1 - 2 * pairs)
+    for k in range(_TILE):
+        sums[k] = fma(tap, load(newer, k * step) + load(older, k * step), sums[k])
+
+
+@inline
 def _filter(taps: Samples, pairs: int, even: Samples, odd: Samples, sink: Samples) -> None:
     step, half = lanes(sink), splat(sink, 0.5)
-    sums = registers(half, _TILE)
+    sums, pair = registers(half, _TILE), 0
     for k in range(_TILE):
         sums[k] = half * load(even, k * step + 1 - pairs)
-    for pair in range(pairs):
-        tap = splat(half, taps[pair])
-        newer, older = pointer_to(odd, -pair), pointer_to(odd, pair + 1 - 2 * pairs)
-        for k in range(_TILE):
-            sums[k] = fma(tap, load(newer, k * step) + load(older, k * step), sums[k])
+    while pair + 2 * step <= pairs:
+        # Loads are what it waits for, and pairs that are a vector apart share most of theirs.
+        for own in range(pair, pair + step):
+            _add_pair(taps, own, pairs, odd, sums)
+            _add_pair(taps, own + step, pairs, odd, sums)
+        pair += 2 * step
+    for own in range(pair, pairs):
+        _add_pair(taps, own, pairs, odd, sums)
     for k in range(_TILE):
         store(sink, k * step, sums[k])
 
