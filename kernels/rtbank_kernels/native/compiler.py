@@ -27,7 +27,7 @@ from numba.extending import intrinsic
 from rtbank_kernels.native import processes
 from rtbank_kernels.native.interpreter import keeping_interrupts, with_room
 from rtbank_kernels.native.locks import ControlLock
-from rtbank_kernels.native.pipeline import HelperCompiler, KernelCompiler
+from rtbank_kernels.native.pipeline import HelperCompiler, KernelCompiler, PlainHelperCompiler
 
 cache_root: Path | None = None
 """The folder for compiled code. With None, or one that is not writable, nothing is cached."""
@@ -55,12 +55,15 @@ _lock = ControlLock()
 _log = logging.getLogger("rtbank.compile")
 
 
-def inline(function: _Function) -> _Function:
+def inline(function: _Function, pipeline: type = HelperCompiler) -> _Function:
     """Mark a helper that kernels call. It is compiled into them and cannot be run from Python."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(
-        _Function, numba.njit(**_OPTIONS, **options, pipeline_class=HelperCompiler)(function)
-    )
+    return cast(_Function, numba.njit(**_OPTIONS, **options, pipeline_class=pipeline)(function))
+
+
+def inline_plain(function: _Function) -> _Function:
+    """The same, optimised only as part of the kernel. That compiles sooner, but may run slower."""
+    return inline(function, PlainHelperCompiler)
 
 
 def _unroll(typing_context: Any, body: Any, count: Any, arguments: Any) -> Any:
@@ -110,10 +113,15 @@ def _compile_ahead(rehearsal: Callable[[], object]) -> None:
         del sys.modules[_BLAS]
     with suppress(Exception):  # it may not like the results of kernels that do nothing
         rehearsal()
-    # The largest first, so that the copies end together. Its arguments tell a kernel's size.
-    for function, signature, folder in sorted(jobs, key=lambda job: -len(str(job[1]))):
+    # The largest first, so that the copies end together.
+    for function, signature, folder in sorted(jobs, key=lambda job: -_source_length(job[0])):
         if folder and not _is_filled(folder) and processes.claim(folder):
             with_room(_compile, function, signature, folder)
+
+
+def _source_length(function: Callable[..., Any]) -> int:
+    path = Path(function.__code__.co_filename)
+    return sum(map(len, _sources(path))) if path.is_relative_to(_PACKAGE) else 0
 
 
 def _is_filled(folder: Path | None) -> bool:

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 from llvmlite import ir
 from numba import carray, from_dtype, types
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import DTypeLike
 
 from rtbank_kernels.native import packing
-from rtbank_kernels.native.compiler import compiled, inline
+from rtbank_kernels.native.compiler import compiled
 from rtbank_kernels.native.memory import Array
 
 MAX_FRAMES = 256
@@ -132,23 +133,26 @@ def _pointer_to(typing_context: Any, memory: Any, index: Any) -> Any:
     return types.CPointer(memory.dtype)(memory, types.int64), generate
 
 
-def _call_address(typing_context: Any, code: Any, arguments: Any, x: Any, y: Any, n: Any) -> Any:
+def _call(typing_context: Any, kernel: Any, source: Any, sink: Any, frames: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if isinstance(kernel, types.Array):  # a row of a list's table
+            row = [element_address(context, builder, kernel, args[0], _WORD(n)) for n in (0, 1)]
+            code, arguments = map(builder.load, row)
+        else:
+            code, arguments = cgutils.unpack_tuple(builder, args[0])
+        buffers = [
+            builder.bitcast(element_address(context, builder, kind, value, _WORD(0)), _BYTES)
+            for kind, value in zip((source, sink), args[1:3], strict=True)
+        ]
         prototype = ir.FunctionType(_WORD, [_BYTES, _BYTES, _BYTES, _WORD])
-        buffers = [builder.bitcast(pointer, _BYTES) for pointer in args[2:4]]
-        function = builder.inttoptr(args[0], prototype.as_pointer())
-        return builder.call(function, [builder.inttoptr(args[1], _BYTES), *buffers, args[4]])
+        function = builder.inttoptr(code, prototype.as_pointer())
+        return builder.call(function, [builder.inttoptr(arguments, _BYTES), *buffers, args[3]])
 
-    return types.int64(types.int64, types.int64, x, y, types.int64), generate
+    return types.int64(kernel, source, sink, types.int64), generate
 
 
 pointer_to: Callable[[Array | Samples, int], Samples] = intrinsic(_pointer_to)
 """`pointer_to(array or pointer, index)` points at the flat element `index`."""
 
-_call: Callable[..., int] = intrinsic(_call_address)
-
-
-@inline
-def call(kernel: Any, source: Array | Samples, sink: Array | Samples, frames: int) -> int:
-    """From inside a kernel, run a `Kernel` that is among its arguments."""
-    return _call(kernel[0], kernel[1], pointer_to(source, 0), pointer_to(sink, 0), frames)
+call: Callable[[Any, Array | Samples, Array | Samples, int], int] = intrinsic(_call)
+"""`call(kernel, source, sink, frames)` runs a `Kernel` that is among this kernel's arguments."""

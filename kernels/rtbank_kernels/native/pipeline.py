@@ -18,7 +18,7 @@ _UNUSED_PASSES = {
 
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
-    """One round of optimisation, where numba has three. With none, helpers run 5 % slower."""
+    """One round of optimisation, where numba has three."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -44,6 +44,12 @@ class _HelperLibrary(_Library):
     def codegen(self) -> Any:
         return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
 
+    def _optimize_functions(self, module: Any) -> None:
+        """Without this round, some inner loops are an eighth slower. Declarations need none."""
+        super()._optimize_functions(module)
+        defined = [own for own in module.functions if not own.is_declaration]
+        JITCodeLibrary._optimize_functions(self, SimpleNamespace(functions=defined))
+
     def _finalize_final_module(self) -> None:
         self._finalize_dynamic_globals()
         self._finalized = True
@@ -51,6 +57,13 @@ class _HelperLibrary(_Library):
     def get_pointer_to_function(self, name: str) -> int:
         self._ensure_finalized()
         return 0
+
+
+class _PlainHelperLibrary(_HelperLibrary):
+    _optimize_functions = _Library._optimize_functions
+
+    def _optimize_final_module(self) -> None:
+        pass
 
 
 @contextmanager
@@ -93,3 +106,9 @@ class HelperCompiler(KernelCompiler):
     """That of a function which is compiled into kernels."""
 
     _library_class = _HelperLibrary
+
+
+class PlainHelperCompiler(KernelCompiler):
+    """That of one which is optimised only there."""
+
+    _library_class = _PlainHelperLibrary

@@ -1,5 +1,6 @@
 """Shares compiling between processes, since numba compiles on one thread at a time."""
 
+import gc
 import logging
 import os
 import signal
@@ -35,6 +36,7 @@ def in_copies(work: Callable[[], None]) -> None:
                 if not (child := os.fork()):
                     try:
                         logging.disable()
+                        gc.disable()
                         work()
                     finally:
                         os._exit(0)

@@ -19,7 +19,7 @@ from rtbank_kernels.engine.meter.sums import (
     advance,
 )
 from rtbank_kernels.native import memory
-from rtbank_kernels.native.compiler import inline
+from rtbank_kernels.native.compiler import inline_plain
 from rtbank_kernels.native.kernel import BATCH, LEAST_ROW_FRAMES, Kernel, Samples, call, pointer_to
 from rtbank_kernels.native.memory import Array
 from rtbank_kernels.native.vector import (
@@ -106,7 +106,7 @@ def chunks_for(bands: Bands, channels: int, time_constant_frames: float) -> Chun
     )
 
 
-@inline
+@inline_plain
 def _sum_of_squares(samples: Samples, count: int, like: Array) -> float:
     step = lanes(like)
     even = odd = splat(like, 0.0)
@@ -121,7 +121,7 @@ def _sum_of_squares(samples: Samples, count: int, like: Array) -> float:
     return result
 
 
-@inline
+@inline_plain
 def measure(
     bands: Bands, pending: Chunks, channels: Channels, blocks: Samples, start: int, count: int
 ) -> None:
@@ -155,7 +155,7 @@ def measure(
                 batch += 1
 
 
-@inline
+@inline_plain
 def _find_powers(bands: Bands, pending: Chunks, slot: int, chunk: int, position: int) -> None:
     columns = len(bands.scales)
     squares = pointer_to(pending.squares, (slot * CHUNKS + chunk) * columns)
@@ -171,7 +171,7 @@ def _find_powers(bands: Bands, pending: Chunks, slot: int, chunk: int, position:
             powers[sink] += bands.term_gains[term] * powers[source]
 
 
-@inline
+@inline_plain
 def fold(
     bands: Bands, pending: Chunks, channel: int, slot: int, chunks: int, position: int, sums: Array
 ) -> None:
@@ -205,7 +205,7 @@ def fold(
             advance(interval, width, interval_energy, greatest, chunks * length)
 
 
-@inline
+@inline_plain
 def clear(pending: Chunks, slot: int, chunks: int) -> None:
     """Forget what has been folded."""
     columns = pending.squares.shape[2]

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 from rtbank_kernels.engine.entry import MAX_SAMPLE, Entry
 from rtbank_kernels.engine.meter.sums import BLOCK, BLOCK_STRIDE
 from rtbank_kernels.native import memory
-from rtbank_kernels.native.compiler import inline
+from rtbank_kernels.native.compiler import inline_plain
 from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, call, pointer_to
 from rtbank_kernels.native.machine import FLUSH_BITS, float_mode, prefetch, set_float_mode
 from rtbank_kernels.native.memory import Array
@@ -72,7 +72,7 @@ class Feed(Entry):
         self.kernel, self._native = Kernel(_feed, arguments, source, np.uint8), None
 
 
-@inline
+@inline_plain
 def _fetch(source: Samples, index: int, narrow: Samples, checks: Samples) -> Vector:
     """A vector in the precision of `narrow`. `checks` keep the squares' greatest and sum."""
     store(narrow, 0, load(source, index, _SQUARE))
@@ -82,7 +82,7 @@ def _fetch(source: Samples, index: int, narrow: Samples, checks: Samples) -> Vec
     return values
 
 
-@inline
+@inline_plain
 def _deal(source: Samples, channels: int, blocks: Samples, frames: int, checks: Samples) -> None:
     """Whole squares. With some counts of channels, it reads a little past those frames."""
     narrow, square, frame = registers(blocks[0], _SQUARE), registers(checks[0], _SQUARE), 0

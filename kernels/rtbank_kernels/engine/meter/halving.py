@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 
 from rtbank_kernels.engine.meter.sums import BLOCK
 from rtbank_kernels.native import memory
-from rtbank_kernels.native.compiler import inline
+from rtbank_kernels.native.compiler import inline_plain
 from rtbank_kernels.native.kernel import Kernel, Pointer, Samples, pointer_to
 from rtbank_kernels.native.memory import Array
 from rtbank_kernels.native.vector import (
@@ -60,7 +60,7 @@ def build(filters: list[Array], position: Array, dtype: DTypeLike, channels: int
     ]
 
 
-@inline
+@inline_plain
 def _deal(source: Samples, even: Samples, odd: Samples, start: int, end: int) -> None:
     step = lanes(source)
     if (start | end) & (2 * step - 1):
@@ -73,7 +73,7 @@ def _deal(source: Samples, even: Samples, odd: Samples, start: int, end: int) ->
         store(odd, frame >> 1, every_other(first, second, 1))
 
 
-@inline
+@inline_plain
 def _add_pair(taps: Samples, pair: int, pairs: int, odd: Samples, sums: Samples) -> None:
     step, tap = lanes(odd), splat(odd, taps[pair])
     newer, older = pointer_to(odd, -pair), pointer_to(odd, pair + 1 - 2 * pairs)
@@ -81,7 +81,7 @@ def _add_pair(taps: Samples, pair: int, pairs: int, odd: Samples, sums: Samples)
         sums[k] = fma(tap, load(newer, k * step) + load(older, k * step), sums[k])
 
 
-@inline
+@inline_plain
 def _filter(taps: Samples, pairs: int, even: Samples, odd: Samples, sink: Samples) -> None:
     step, half = lanes(sink), splat(sink, 0.5)
     sums, pair = registers(half, _TILE), 0
@@ -99,7 +99,7 @@ def _filter(taps: Samples, pairs: int, even: Samples, odd: Samples, sink: Sample
         store(sink, k * step, sums[k])
 
 
-@inline
+@inline_plain
 def _move(source: Samples, sink: Samples, length: int, index: int) -> None:
     """The history of both phases, from a negative `index`."""
     while index < 0:

@@ -10,7 +10,7 @@ from rtbank_kernels.engine.meter.bands import Bands, Channels, Chunks
 from rtbank_kernels.engine.meter.feed import Input
 from rtbank_kernels.engine.meter.sums import BLOCK, BLOCK_STRIDE, ENERGY, ROWS
 from rtbank_kernels.native import handover, memory
-from rtbank_kernels.native.compiler import inline
+from rtbank_kernels.native.compiler import inline_plain
 from rtbank_kernels.native.handover import Mailbox, Snapshot
 from rtbank_kernels.native.kernel import BATCH, Kernel, Pointer, Samples, call, pointer_to
 from rtbank_kernels.native.memory import Array
@@ -75,20 +75,20 @@ def build(given: Input, correctors: list[Kernel], mailbox: Mailbox[Measurement])
     return Kernel(_run, _Arguments(given, correctors, mailbox), *[given.blocks.dtype] * 2)
 
 
-@inline
+@inline_plain
 def _frames_left(clock: Clock) -> int:
     end = np.rint((clock.first_step + clock.counts[STEPS] + 1) * clock.step_frames)
     left: int = np.int64(end) - clock.first_frame - clock.counts[FRAMES]
     return left
 
 
-@inline
+@inline_plain
 def _call_each(kernels: list[Kernel], source: Samples, sums: Array, frames: int) -> None:
     for index in range(len(kernels)):
         call(kernels[index], source, sums, frames)
 
 
-@inline
+@inline_plain
 def _advance(clock: Clock, source: Samples, sums: Array, frames: int) -> None:
     clock.counts[FRAMES] += frames
     if _frames_left(clock) == 0:
@@ -96,7 +96,7 @@ def _advance(clock: Clock, source: Samples, sums: Array, frames: int) -> None:
         _call_each(clock.actions, source, sums, 0)
 
 
-@inline
+@inline_plain
 def _condition(given: Input, sums: Array, channel: int, samples: Samples, count: int) -> None:
     """Count the clipped samples, and take the offset out."""
     clipped, offset, limit = 0, given.offsets[channel], given.clip_level[0]

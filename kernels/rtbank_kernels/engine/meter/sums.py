@@ -3,7 +3,7 @@
 A column is one measured signal, such as a band. Zeros mean that nothing has been heard.
 """
 
-from rtbank_kernels.native.compiler import inline
+from rtbank_kernels.native.compiler import inline_plain
 from rtbank_kernels.native.kernel import Samples
 from rtbank_kernels.native.machine import forget_memory
 from rtbank_kernels.native.vector import Vector, load, maximum, splat, store
@@ -25,7 +25,7 @@ LANES = 8
 """Where the width of a vector would change the numbers, it is this on every processor."""
 
 
-@inline
+@inline_plain
 def advance(columns: Samples, width: int, energy: Vector, greatest: Vector, frames: int) -> None:
     """Count some frames in a vector of one span's columns, whose rows are `width` apart.
 
