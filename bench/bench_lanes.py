@@ -31,7 +31,9 @@ def c_bank(dtype):
 
 
 def costs_ns(functions, frames):
-    calls = [in_blocks(function, noise(FRAMES), frames) for function in functions]
+    """All read the same samples, which then stay in the cache for each of them."""
+    x = noise(FRAMES)
+    calls = [in_blocks(function, x, frames) for function in functions]
     return [1e9 * seconds / FRAMES for seconds in best_s(*calls, budget_s=BUDGET_S)]
 
 
