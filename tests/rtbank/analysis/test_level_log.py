@@ -115,6 +115,7 @@ def test_a_kill_leaves_every_finished_row(tmp_path, jack_server):
                 last = process.stdout.readline()
         finally:
             process.kill()
+            jack_server.process.kill()  # it would wait for its lost client when asked to stop
     rows = rows_of(path)
     assert len(rows) >= int(10 * json.loads(last)["time_s"]) - 2 > 0
     np.testing.assert_allclose(column(rows, "end_s"), 0.1 * np.arange(1, len(rows) + 1))

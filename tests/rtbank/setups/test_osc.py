@@ -140,6 +140,8 @@ def test_no_message_takes_an_aid_past_its_ceiling():
 def turn_down_live():
     setup = Chain(changed(Gain(), "wet"), Meter())
     with Loopback(TONE, 1) as device, rtbank.Live(setup, DEVICE, 256), connected(setup) as client:
+        client.send("/wet/gain_db", 0.0)  # with an empty cache, a first change outlasts the tone
+        client.ask("/wet/gain_db")
         device.start()
         device.wait(12_000)
         client.send("/wet/gain_db", -12.0)
