@@ -27,7 +27,7 @@ _ARRAY, _INDEX, _FRAMES = range(3)
 def argument_types(kernel_arguments: Any) -> tuple[Any, ...]:
     """The types that the user's function is compiled for."""
     signals, state, mailbox = kernel_arguments.types[:3]
-    params = mailbox.types[mailbox.fields.index("example")].types[0]
+    params = mailbox.types[mailbox.fields.index("example")].dtype.types[0]
     frozen = [kind.copy(readonly=True) if is_array(kind) else kind for kind in params]
     state = state if state != types.Tuple(()) else types.none
     return *signals, state, types.BaseTuple.from_types(frozen, params.instance_class)
