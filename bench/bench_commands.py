@@ -32,17 +32,22 @@ print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).
 
 
 @pytest.fixture(scope="module")
-def cost(tmp_path_factory):
-    """Runs a command with Python's bytecode cached, as it is after an installation."""
-    environment = os.environ | {
+def installed(tmp_path_factory):
+    """An environment in which Python's bytecode is cached, as it is after an installation."""
+    return os.environ | {
         "PYTHONDONTWRITEBYTECODE": "",
         "PYTHONPYCACHEPREFIX": str(tmp_path_factory.mktemp("bytecode")),
     }
 
+
+@pytest.fixture(scope="module")
+def cost(installed):
+    """Runs a command in that environment."""
+
     def measure(command, **variables):
         done = subprocess.run(
             [sys.executable, "-c", _MEASURER, *command],
-            env=environment | variables,
+            env=installed | variables,
             capture_output=True,
             text=True,
         )

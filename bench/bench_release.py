@@ -12,12 +12,12 @@ from pathlib import Path
 import pytest
 from websockets.sync.client import connect
 
-from bench.bench_commands import cost, stereo_file  # noqa: F401
+from bench.bench_commands import cost, installed, stereo_file  # noqa: F401
 from rtbank.engine.cache import cache_folder
 
 RELEASE = "6847ba3"
 ROOT = Path(__file__).parents[1]
-FIRST_STARTS = int(os.environ.get("RTBANK_BENCH_FIRST_STARTS", 3))
+FIRST_STARTS = int(os.environ.get("RTBANK_BENCH_FIRST_STARTS", 2))
 SPEEDS = {"the whole Meter": "at least 2.2"}
 
 
@@ -67,13 +67,14 @@ def test_start_up(versions, cost, tmp_path, report):  # noqa: F811
 
 
 @pytest.mark.parametrize("name", ["analyze", "aid", "studio"])
-def test_first_start(versions, name, tmp_path, report):
+def test_first_start(versions, installed, name, tmp_path, report):  # noqa: F811
+    """The first round caches the bytecode, and so does not count."""
     source = stereo_file(tmp_path / "short.wav", 3)
     words = [source, *[tmp_path / "out.wav", "-a", "N3", "--force"] * (name == "aid")]
 
     def first_s(version):
         empty = {"RTBANK_CACHE_DIR": tempfile.mkdtemp(dir=tmp_path)}
-        began_s, environment = time.perf_counter(), os.environ | version | empty
+        began_s, environment = time.perf_counter(), installed | version | empty
         if name == "studio":
             with first_levels(environment, tmp_path):
                 return time.perf_counter() - began_s
@@ -81,8 +82,8 @@ def test_first_start(versions, name, tmp_path, report):
         subprocess.run(command, env=environment, capture_output=True, check=True)
         return time.perf_counter() - began_s
 
-    runs = [[first_s(version) for version in versions] for _ in range(FIRST_STARTS)]
-    old_s, new_s = map(min, zip(*runs, strict=True))
+    runs = [[first_s(version) for version in versions] for _ in range(1 + FIRST_STARTS)]
+    old_s, new_s = map(min, zip(*runs[1:], strict=True))
     report(f"first {name}: {new_s:.1f} s; speed over the release", old_s / new_s, "at least 1.7")
 
 

@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 from numpy.typing import DTypeLike
 
 from rtbank_kernels.native import memory, packing
-from rtbank_kernels.native.compiler import compiled, inline
+from rtbank_kernels.native.compiler import compiled, inline, inline_plain
 from rtbank_kernels.native.kernel import Samples, pointer_to
 from rtbank_kernels.native.machine import exchange, load_acquire
 from rtbank_kernels.native.memory import Array
@@ -162,7 +162,7 @@ def _read_like(typing_context: Any, address: Any, example: Any) -> Any:
 _read: Callable[[int, Any], Any] = intrinsic(_read_like)
 
 
-@inline
+@inline_plain
 def receive(mailbox: Any) -> bool:
     """Take posted settings, unless a fade is under way. Call it once at the start of a block.
 
@@ -183,14 +183,14 @@ def offer(mailbox: Any, address: int) -> None:
     mailbox.addresses[_OFFERED] = address
 
 
-@inline
+@inline_plain
 def current(mailbox: Mailbox[_Settings]) -> _Settings:
     """The settings in force."""
     slots: Any = mailbox
     return _read(slots.addresses[_CURRENT], slots.example)  # type: ignore[no-any-return]
 
 
-@inline
+@inline_plain
 def previous(mailbox: Mailbox[_Settings]) -> _Settings:
     """The settings that are fading out."""
     slots: Any = mailbox
@@ -242,7 +242,7 @@ class Snapshot(packing.Native):
         packing.reset(self._buffers)
 
 
-@inline
+@inline_plain
 def publish(snapshot: Any, values: Array) -> None:
     """Copy `values`, which have the snapshot's shape, to where its reader finds them."""
     writing = snapshot.roles[_WRITING]
